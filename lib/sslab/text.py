@@ -9,6 +9,8 @@ def printable(text: str | bytes, limit: int = 500, *, multiline: bool = False) -
     """
     if isinstance(text, bytes):
         text = text.decode(errors="backslashreplace")
+    if len(text) <= limit and text.isprintable():
+        return text
     kept = text[:limit].replace("\r\n", "\n") if multiline else text[:limit]
     layout = "\n\t" if multiline else ""
     shown = "".join(c if c.isprintable() or c in layout else _escape(c) for c in kept)

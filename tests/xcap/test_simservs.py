@@ -100,3 +100,18 @@ def test_the_default_document_has_every_service_and_none_takes_effect():
     assert len({service.tag for service in root}) == 8
     assert len(select("//cp:rule")) == len(select("//cp:rule/cp:conditions/ss:rule-deactivated")) == 12
     assert select("//ss:default-behaviour/text()") == ["presentation-not-restricted"] * 2
+
+
+def test_a_ruleset_that_was_valid_is_judged_anew_under_other_namespaces():
+    rule = '<cp:rule id="a"><cp:actions><x:allow>maybe</x:allow></cp:actions></cp:rule>'
+    ruleset = f"<cp:ruleset>{rule}</cp:ruleset>"
+
+    def under(namespace):
+        service = f"<incoming-communication-barring>{ruleset}</incoming-communication-barring>"
+        root = f'<simservs xmlns="{SS}" xmlns:cp="{CP}" xmlns:x="{namespace}">{service}</simservs>'
+        return validate(xml.parse(root.encode()))
+
+    assert under("urn:example") == []
+    for _ in range(2):
+        with pytest.raises(SchemaError, match="maybe"):
+            under(SS)

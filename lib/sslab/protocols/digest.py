@@ -19,6 +19,8 @@ _PARAMETER = re.compile(
     rf'({_TOKEN})[ \t]*+=[ \t]*+(?:"((?:[^"\\]++|\\.)*+)"|([^", \t]*+))[ \t]*+(?:,[, \t]*+|\Z)'
 )
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
+_IS_TOKEN = re.compile(_TOKEN).fullmatch
+_SCHEME = re.compile(r"[ \t]*+digest(?:[ \t]++|\Z)", re.IGNORECASE)
 _BARE = frozenset({"algorithm", "qop", "nc", "stale"})
 
 
@@ -185,7 +187,7 @@ def _md5(data: bytes) -> str:
 
 
 def _after_scheme(header: str) -> str:
-    scheme = re.match(r"[ \t]*+digest(?:[ \t]++|\Z)", header, re.IGNORECASE)
+    scheme = _SCHEME.match(header)
     if not scheme:
         raise DigestError("the scheme is not Digest")
     return header[scheme.end() :]
@@ -206,7 +208,7 @@ def _parse(text: str, required: tuple[str, ...] = ()) -> dict[str, str]:
         name = match[1].lower()
         if name in found:
             raise DigestError(f"{name} is given twice")
-        found[name] = match[3] if match[2] is None else re.sub(r"\\(.)", r"\1", match[2])
+        found[name] = match[3] if match[2] is None else _unescape(match[2])
         position = match.end()
     for name in required:
         if name not in found:
@@ -214,9 +216,13 @@ def _parse(text: str, required: tuple[str, ...] = ()) -> dict[str, str]:
     return found
 
 
+def _unescape(quoted: str) -> str:
+    return re.sub(r"\\(.)", r"\1", quoted) if "\\" in quoted else quoted
+
+
 def _format(values: dict[str, str | None], bare: frozenset[str] = _BARE) -> str:
     return ", ".join(
-        f"{name}={value if name in bare and re.fullmatch(_TOKEN, value) else _quote(name, value)}"
+        f"{name}={value if name in bare and _IS_TOKEN(value) else _quote(name, value)}"
         for name, value in values.items()
         if value is not None
     )

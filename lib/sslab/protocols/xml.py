@@ -52,4 +52,6 @@ def children(element: Element) -> list[Element]:
 
 def text_of(element: Element) -> str:
     """The element's own text, trimmed. A comment inside it does not cut it short."""
-    return "".join([element.text or "", *(child.tail or "" for child in element)]).strip(" \t\r\n")
+    if not len(element):
+        return (element.text or "").strip(" \t\r\n")
+    return "".join([element.text or "", *[child.tail or "" for child in element]]).strip(" \t\r\n")

@@ -7,6 +7,7 @@ unknown attribute on a service. Whether a document means the right thing is for 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sslab.protocols.simservs.names import CP, SS
 
@@ -19,7 +20,11 @@ class Value:
     pattern: str
 
     def accepts(self, text: str) -> bool:
-        return re.fullmatch(self.pattern, text, re.DOTALL) is not None
+        return self._compiled.fullmatch(text) is not None
+
+    @cached_property
+    def _compiled(self) -> re.Pattern[str]:
+        return re.compile(self.pattern, re.DOTALL)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,27 @@
 """Checks a simservs document against the schema tables, and says in words what is wrong."""
 
+import hashlib
 import re
 from collections import Counter, deque
 
 from lxml import etree
 
-from sslab.protocols.simservs.names import SS
+from sslab.protocols.simservs.names import CP, SS
 from sslab.protocols.simservs.schema import GLOBAL_ELEMENTS, SIMSERVS, Model, Slot, Value, cp, ss
 from sslab.protocols.xcap.usage import SchemaError
 from sslab.protocols.xml import Element, children, text_of
 
 _XSI = "{http://www.w3.org/2001/XMLSchema-instance}"
 _URI_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:")
+_RULESET = cp("ruleset")
+_OWN_RULE_IDS = etree.XPath("*/cp:ruleset/cp:rule/@id", namespaces={"cp": CP}, smart_strings=False)
+_RULES_WITH_TIMER = etree.XPath(
+    "descendant::ss:NoReplyTimer/parent::cp:actions/parent::cp:rule", namespaces={"cp": CP, "ss": SS}
+)
+
+REMEMBERED_RULESETS = 4096
+_valid_rulesets: set[bytes] = set()
+"""Their hashes. Rules are most of a document, and an edit leaves all rulesets but one as they were."""
 
 
 def validate(root: Element) -> list[str]:
@@ -19,7 +29,7 @@ def validate(root: Element) -> list[str]:
     if root.tag != ss("simservs"):
         raise SchemaError(f"the root must be <simservs> in namespace {SS}, not {_in_full(root)}")
     _check(root, SIMSERVS)
-    ids = Counter(rule.get("id", "").strip() for rule in root.iterfind(f"*/{cp('ruleset')}/{cp('rule')}"))
+    ids = Counter(map(str.strip, _OWN_RULE_IDS(root)))
     for rule_id, count in ids.items():
         if count > 1:
             raise SchemaError(
@@ -31,13 +41,22 @@ def validate(root: Element) -> list[str]:
 def _deviations(root: Element) -> list[str]:
     found = [
         f"NoReplyTimer is in the actions of rule {rule.get('id')}, not directly in communication-diversion"
-        for rule in root.iter(cp("rule"))
-        if rule.find(f"{cp('actions')}/{ss('NoReplyTimer')}") is not None
+        for rule in _RULES_WITH_TIMER(root)
     ]
     targets = (text_of(target) for target in root.iter(ss("target")))
     return found + [
         f"the target {t} is not a SIP or tel URI" for t in targets if t and not _URI_SCHEME.match(t)
     ]
+
+
+def _check_ruleset(ruleset: Element, model: Model) -> None:
+    """Every ruleset has the same model, and its serialization declares the namespaces that it inherits."""
+    key = hashlib.sha256(etree.tostring(ruleset, with_tail=False)).digest()
+    if key not in _valid_rulesets:
+        _check(ruleset, model)
+        if len(_valid_rulesets) == REMEMBERED_RULESETS:
+            _valid_rulesets.clear()
+        _valid_rulesets.add(key)
 
 
 def _check(element: Element, model: Model) -> None:
@@ -46,7 +65,7 @@ def _check(element: Element, model: Model) -> None:
         return
     text = text_of(element)
     if model.value:
-        _check_value(_tag(element), text, model.value)
+        _check_value(element, "", text, model.value)
     elif text:
         raise SchemaError(f'{_tag(element)} takes no text, and has "{text}"')
     waiting = deque(children(element))
@@ -62,13 +81,14 @@ def _check_attributes(element: Element, model: Model) -> None:
         raise SchemaError(f"{_tag(element)} needs the attribute {model.required_attribute}")
     for name, text in element.items():
         if name in model.attributes:
-            _check_value(f"{name} of {_tag(element)}", text.strip(" \t\r\n"), model.attributes[name])
+            _check_value(element, name, text.strip(" \t\r\n"), model.attributes[name])
         elif not model.any_attribute and not name.startswith(_XSI):
             raise SchemaError(f"{_tag(element)} takes no attribute {name}")
 
 
-def _check_value(what: str, text: str, value: Value) -> None:
+def _check_value(element: Element, attribute: str, text: str, value: Value) -> None:
     if not value.accepts(text):
+        what = f"{attribute} of {_tag(element)}" if attribute else _tag(element)
         raise SchemaError(f'{what} must be {value.description}, not "{text}"')
 
 
@@ -80,7 +100,7 @@ def _fill_slots(parent: Element, model: Model, waiting: deque[Element]) -> None:
             child = waiting.popleft()
             name = str(child.tag)
             if child_model := slot.elements.get(name) or GLOBAL_ELEMENTS.get(name):
-                _check(child, child_model)
+                (_check_ruleset if name == _RULESET else _check)(child, child_model)
             filled = True
         if slot.required and not filled:
             place = f" where it has {_in_full(waiting[0])}" if waiting else ""

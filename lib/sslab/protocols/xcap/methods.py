@@ -61,7 +61,7 @@ def serve(usage: Usage, request: Request, document: Document) -> Response:
         response = _dispatch(usage, request, document, findings)
     except XcapError as error:
         response = Response(error.status, error.media_type, error.body(), error=error)
-    return replace(response, findings=tuple(dict.fromkeys(findings)))
+    return replace(response, findings=tuple(dict.fromkeys(findings))) if findings else response
 
 
 def accept_document(usage: Usage, body: bytes) -> bytes:

@@ -12,7 +12,7 @@ from sslab.protocols.xml import XmlError
 
 
 def get(document: bytes, selector: Selector) -> bytes:
-    node = locate(tree.scan(document), selector.steps)
+    node = _find(document, selector.steps)
     if selector.attribute:
         return _existing_attribute(document, node, selector.attribute)[1]
     if selector.namespaces:
@@ -22,7 +22,7 @@ def get(document: bytes, selector: Selector) -> bytes:
 
 
 def delete(document: bytes, selector: Selector) -> bytes:
-    node = locate(tree.scan(document), selector.steps)
+    node = _find(document, selector.steps)
     if selector.attribute:
         return tree.apply(document, [_existing_attribute(document, node, selector.attribute)[0]])
     if not node.parent:
@@ -39,7 +39,7 @@ def put_element(
     document: bytes, steps: Sequence[Step], body: bytes, usage: Usage, findings: list[str]
 ) -> tuple[bytes, bool]:
     """Return the new document, and whether the element is new. Raises NoMatch when it has no parent."""
-    root = tree.scan(document)
+    root = tree.scan(document, levels=len(steps))
     step = steps[-1]
     parent = locate(root, steps[:-1]) if len(steps) > 1 else None
     fragment = bodies.element(body, parent, usage, findings)
@@ -68,7 +68,7 @@ def put_attribute(
     document: bytes, steps: Sequence[Step], attribute: Attribute, body: bytes, findings: list[str]
 ) -> tuple[bytes, bool]:
     """Return the new document, and whether the attribute is new. Raises NoMatch when it has no element."""
-    node = locate(tree.scan(document), steps)
+    node = _find(document, steps)
     value = bodies.attribute(body, findings)
     existing = tree.find_attribute(document, node, attribute.name)
     if existing:
@@ -77,13 +77,17 @@ def put_attribute(
         splice = node.add_attributes(b"%b=%b" % (_spell(attribute, node).encode(), value))
     edited = tree.apply(document, [splice])
     try:
-        locate(tree.scan(edited), steps)
+        _find(edited, steps)
     except XmlError as error:
         raise Conflict(Condition.CANNOT_INSERT, f"XML cannot hold {attribute.qname}: {error}") from None
     except NoMatch:
         phrase = f"with that value, {steps[-1].text} would no longer select the element"
         raise Conflict(Condition.CANNOT_INSERT, phrase) from None
     return edited, not existing
+
+
+def _find(document: bytes, steps: Sequence[Step]) -> Node:
+    return locate(tree.scan(document, levels=len(steps)), steps)
 
 
 def _insertion(

@@ -26,7 +26,7 @@ class Splice(NamedTuple):
     text: bytes = b""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Node:
     """An element. `qname` and the keys of `attributes` are spelt as in the document."""
 
@@ -112,15 +112,20 @@ def apply(data: bytes, splices: Iterable[Splice]) -> bytes:
     return b"".join([*parts, data[offset:]])
 
 
-def scan(data: bytes, context: Node | None = None) -> Node:
-    """Index UTF-8 XML. A fragment inherits the bindings of `context`. Raises XmlError."""
+def scan(data: bytes, context: Node | None = None, *, levels: int = xml.MAX_DEPTH) -> Node:
+    """Index the top `levels` of UTF-8 XML. A fragment inherits the bindings of `context`. Raises XmlError."""
     parser = expat.ParserCreate("utf-8")
     elements: list[Node] = []
     unclosed: list[Node] = []
+    depth = 0
 
     def start(qname: str, attributes: dict[str, str]) -> None:
-        if len(unclosed) == xml.MAX_DEPTH:
+        nonlocal depth
+        depth += 1
+        if depth > xml.MAX_DEPTH:
             raise xml.XmlError(xml.TOO_DEEP)
+        if depth > levels:
+            return
         tag = _START_TAG.match(data, parser.CurrentByteIndex)
         assert tag, "expat has just accepted this tag"
         parent = unclosed[-1] if unclosed else context
@@ -129,6 +134,10 @@ def scan(data: bytes, context: Node | None = None) -> Node:
         unclosed.append(node)
 
     def end(_qname: str) -> None:
+        nonlocal depth
+        depth -= 1
+        if depth >= levels:
+            return
         node = unclosed.pop()
         if data.endswith(b"/>", 0, node.content_start):
             node.end = node.content_start
@@ -147,4 +156,6 @@ def scan(data: bytes, context: Node | None = None) -> Node:
     except expat.ExpatError as error:
         inside = f", inside <{unclosed[-1].qname}>" if unclosed else ""
         raise xml.XmlError(f"{error}{inside}") from None
+    finally:
+        del parser  # The handlers refer to it, so its buffers would wait for the garbage collector.
     return elements[0]
