@@ -46,14 +46,26 @@ class ChangeFeed(ChangeServiceServicer):
         self._siblings = siblings
         self._seats: set[_Seat] = set()
         self._serial = 0
+        self._next: tuple[RelayRequest, asyncio.Task[None]] | None = None
 
     async def announce(self, changed: Sequence[str] = (), removed: Sequence[str] = ()) -> None:
         """Call it after the commit and before the acknowledgement."""
         if not (changed or removed):
             return
+        if not self._next:
+            notice = RelayRequest()
+            self._next = notice, asyncio.create_task(self._spread(notice))
+        notice, spreading = self._next
+        notice.changed.extend(changed)
+        notice.removed.extend(removed)
+        await asyncio.shield(spreading)
+
+    async def _spread(self, notice: RelayRequest) -> None:
+        """It starts on the loop's next turn, so the changes of one commit share one notice."""
+        self._next = None
         siblings = await self._siblings() if self._siblings else []
-        notice = RelayRequest(changed=changed, removed=removed)
-        await asyncio.gather(self._tell(changed, removed), *(_relay(each, notice) for each in siblings))
+        relays = (_relay(each, notice) for each in siblings)
+        await asyncio.gather(self._tell(notice.changed, notice.removed), *relays)
 
     async def Relay(self, request: RelayRequest, context: Context) -> RelayResponse:
         await self._tell(request.changed, request.removed)

@@ -102,6 +102,8 @@ class Exchange:
             self.subscriber = subscriber
             self._span.close()
             parent = self._node.tap.trace_context(subscriber)
+            if not (parent or "traceparent" in self.headers or self._node.telemetry.samples_unasked):
+                return
             self._span.enter_context(
                 self._node.tracer.start_as_current_span(
                     f"{self._node.name} {self.outcome.method}",

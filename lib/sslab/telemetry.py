@@ -31,6 +31,8 @@ class Telemetry(SpanProcessor):
         resource = Resource.create({"service.name": f"sslab-{service}", "service.version": __version__})
         self._provider = TracerProvider(_sampler(starts_traces), resource, shutdown_on_exit=False)
         self._provider.add_span_processor(self)
+        self.samples_unasked = self._provider.sampler is not sampling.DEFAULT_OFF
+        """Whether a span without a parent may be recorded."""
         if exporter := _outside_exporter("TRACES", "trace_exporter", "OTLPSpanExporter"):
             self._provider.add_span_processor(BatchSpanProcessor(exporter))
         self._stop_metrics = _export_metrics(resource)

@@ -6,8 +6,9 @@ only a wrong answer to one of this lab's own challenges is REFUSED.
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 from sslab.changes import Cache
@@ -18,7 +19,7 @@ from sslab.protocols import diagnosis, digest, gba
 from sslab.protocols.diagnosis import Request, Secret, WrongCredentials
 from sslab.protocols.digest import Challenge, Credentials, DigestError
 from sslab.rpc import Code, RpcError
-from sslab.store import Database
+from sslab.store import Database, Transaction
 from sslab.v1 import tap_pb2
 from sslab.v1.bsf_pb2 import GetNafKeysRequest, GetNafKeysResponse
 from sslab.v1.bsf_pb2_grpc import BootstrapServiceStub
@@ -40,6 +41,29 @@ class _OutOfDate(Exception):
         self.stale = stale
 
 
+@dataclass
+class Answer:
+    """A right answer, which is good once. A write spends it in its own transaction, to share its sync."""
+
+    user: Subscriber
+    credentials: Credentials
+    secret: Secret
+    expires: int
+    nonces: Nonces
+    spent: bool = False
+
+    def spend_in(self, transaction: Transaction) -> None:
+        self._require(self.spent or self.nonces.spend_in(transaction, self.credentials, self.expires))
+
+    async def spend(self) -> None:
+        self._require(self.spent or await self.nonces.spend(self.credentials, self.expires))
+
+    def _require(self, unused: bool) -> None:
+        if not unused:
+            raise _OutOfDate("this answer has been used: raise nc for each request", stale=True)
+        self.spent = True
+
+
 class Authenticator:
     def __init__(self, node: Node, nonces: Nonces) -> None:
         self._nonces = nonces
@@ -52,27 +76,56 @@ class Authenticator:
         node.spawn(authenticator._purge_regularly())
         return authenticator
 
-    async def authenticate(self, exchange: Exchange) -> Subscriber:
-        """Whoever sent the request. Raises the Refusal that carries a challenge."""
+    async def serve(self, exchange: Exchange, work: Callable[[Answer], Awaitable[Response]]) -> Response:
+        """Runs `work` for whoever sent the request, or raises the Refusal that carries a challenge.
+
+        `work` may change nothing without spending the answer. For a replay, all that it made is dropped.
+        """
         with_gba = gba.announces(exchange.headers.get("User-Agent", ""))
         scheme = self._naf_keys if with_gba else self._passwords
         exchange.outcome.scheme = scheme.name
-        nonce = self._nonces.issue(time.time())
-        challenge = Challenge(scheme.realm, nonce, digest.MD5, (digest.AUTH, digest.AUTH_INT), OPAQUE)
+        challenge = Challenge(scheme.realm, "", digest.MD5, (digest.AUTH, digest.AUTH_INT), OPAQUE)
         try:
-            subscriber = await self._verify(exchange, scheme, challenge)
+            return await self._once(exchange, await self._verify(exchange, scheme, challenge), work)
         except _OutOfDate as error:
             exchange.outcome.authentication = tap_pb2.AUTHENTICATION_CHALLENGED
-            raise _unauthorized(replace(challenge, stale=error.stale), str(error)) from None
+            raise self._unauthorized(replace(challenge, stale=error.stale), str(error)) from None
         except WrongCredentials as error:
             exchange.outcome.authentication = tap_pb2.AUTHENTICATION_REFUSED
-            raise _unauthorized(challenge, str(error)) from None
+            raise self._unauthorized(challenge, str(error)) from None
+
+    async def _once(
+        self, exchange: Exchange, answer: Answer, work: Callable[[Answer], Awaitable[Response]]
+    ) -> Response:
+        findings = list(exchange.findings)
+        try:
+            try:
+                return await work(answer)
+            finally:
+                await answer.spend()
+                await self._accept(exchange, answer)
+        except _OutOfDate:
+            exchange.findings = findings
+            raise
+
+    async def _accept(self, exchange: Exchange, answer: Answer) -> None:
+        def prove(response: Response) -> None:
+            body = b"" if exchange.method == "HEAD" else response.body
+            info = digest.authentication_info(answer.credentials, answer.secret.password, body)
+            response.headers["Authentication-Info"] = info.format()
+
+        if await self._nonces.counts_in_decimal(answer.credentials):
+            exchange.findings.append("nc counts in decimal instead of hex")
+        exchange.finishers.append(prove)
         exchange.outcome.authentication = tap_pb2.AUTHENTICATION_ACCEPTED
-        return subscriber
+
+    def _unauthorized(self, challenge: Challenge, reason: str) -> Refusal:
+        challenge = replace(challenge, nonce=self._nonces.issue(time.time()))
+        return Refusal(401, reason, headers={"WWW-Authenticate": challenge.format()})
 
     async def _verify(
         self, exchange: Exchange, scheme: "_Passwords | _NafKeys", challenge: Challenge
-    ) -> Subscriber:
+    ) -> Answer:
         credentials = _credentials(exchange)
         expires = self._nonces.expiry(credentials.nonce)
         try:
@@ -86,23 +139,9 @@ class Authenticator:
             exchange.method, exchange.target, exchange.body, f"{exchange.scheme}://{_host(exchange)}"
         )
         exchange.findings += diagnosis.verify(credentials, challenge, request, secret)
-        await self._spend(credentials, expires)
-        if await self._nonces.counts_in_decimal(credentials):
-            exchange.findings.append("nc counts in decimal instead of hex")
-
-        def prove(response: Response) -> None:
-            body = b"" if exchange.method == "HEAD" else response.body
-            info = digest.authentication_info(credentials, secret.password, body)
-            response.headers["Authentication-Info"] = info.format()
-
-        exchange.finishers.append(prove)
-        return subscriber
-
-    async def _spend(self, credentials: Credentials, expires: int) -> None:
         if expires <= time.time():
             raise _OutOfDate("the nonce has expired", stale=True)
-        if not await self._nonces.spend(credentials, expires):
-            raise _OutOfDate("this answer has been used: raise nc for each request", stale=True)
+        return Answer(subscriber, credentials, secret, expires, self._nonces)
 
     async def _purge_regularly(self) -> None:
         while True:
@@ -195,7 +234,3 @@ def _credentials(exchange: Exchange) -> Credentials:
 def _host(exchange: Exchange) -> str:
     host = exchange.headers.get("Host", "")
     return host if host.isascii() and len(host) <= MAX_HOST else ""
-
-
-def _unauthorized(challenge: Challenge, reason: str) -> Refusal:
-    return Refusal(401, reason, headers={"WWW-Authenticate": challenge.format()})

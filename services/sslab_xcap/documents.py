@@ -6,16 +6,21 @@ A subscriber without a row has the default document. An empty row is a document 
 import asyncio
 import secrets
 from collections.abc import Callable, Sequence
+from functools import partial
 from weakref import WeakValueDictionary
 
 from sslab.changes import ChangeFeed
 from sslab.errors import LabError
 from sslab.protocols.simservs.default import default_document
 from sslab.protocols.xcap.methods import Document, Response
-from sslab.store import Database
+from sslab.store import Database, Transaction
 
 MIGRATIONS = ("CREATE TABLE documents (name TEXT PRIMARY KEY, content BYTEA NOT NULL, etag TEXT NOT NULL)",)
 MAX_ATTEMPTS = 100
+
+Serve = Callable[[Document], Response]
+Permit = Callable[[Transaction], None]
+"""Runs first in the transaction of a change, and forbids it by raising."""
 
 _DEFAULT = Document.constant(default_document())
 
@@ -31,13 +36,13 @@ class Documents:
         rows = await self._database.query("SELECT content, etag FROM documents WHERE name = ?", name)
         return Document(*rows[0]) if rows else _DEFAULT
 
-    async def apply(self, name: str, serve: Callable[[Document], Response]) -> tuple[Response, str]:
+    async def apply(self, name: str, serve: Serve, permit: Permit = lambda _: None) -> tuple[Response, str]:
         """Returns the response, once its change is committed and announced, and the ETag after it.
 
         `serve` runs again whenever another replica wrote first, so its conditions hold at the commit.
         """
         # A caller that goes away must not leave a change committed and unannounced.
-        return await asyncio.shield(self._apply(name, serve))
+        return await asyncio.shield(self._apply(name, serve, permit))
 
     async def remove(self, names: Sequence[str]) -> None:
         rows = [(name,) for name in names]
@@ -46,27 +51,29 @@ class Documents:
         )
         await self._feed.announce(removed=names)
 
-    async def _apply(self, name: str, serve: Callable[[Document], Response]) -> tuple[Response, str]:
+    async def _apply(self, name: str, serve: Serve, permit: Permit) -> tuple[Response, str]:
         async with self._turns.setdefault(name, asyncio.Lock()):
-            response, etag = await self._commit(name, serve)
+            response, etag = await self._commit(name, serve, permit)
         if response.store is not None:
             await self._feed.announce(changed=[name])
         return response, etag
 
-    async def _commit(self, name: str, serve: Callable[[Document], Response]) -> tuple[Response, str]:
+    async def _commit(self, name: str, serve: Serve, permit: Permit) -> tuple[Response, str]:
         for _ in range(MAX_ATTEMPTS):
             old = await self.get(name)
             response = serve(old)
             if response.store is None:
                 return response, old.etag
             new = Document(response.store, f'"{secrets.token_hex(12)}"' if response.store else "")
-            if await self._swap(name, old, new):
+            if await self._database.transaction(partial(_swap, name, old, new, permit)):
                 return response, new.etag
         raise LabError(f"other writers changed the document of {name} {MAX_ATTEMPTS} times in a row")
 
-    async def _swap(self, name: str, old: Document, new: Document) -> bool:
-        if old is _DEFAULT:
-            insert = "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (name) DO NOTHING"
-            return await self._database.execute(insert, name, new.content, new.etag) == 1
-        update = "UPDATE documents SET content = ?, etag = ? WHERE name = ? AND etag = ?"
-        return await self._database.execute(update, new.content, new.etag, name, old.etag) == 1
+
+def _swap(name: str, old: Document, new: Document, permit: Permit, transaction: Transaction) -> bool:
+    permit(transaction)
+    if old is _DEFAULT:
+        insert = "INSERT INTO documents VALUES (?, ?, ?) ON CONFLICT (name) DO NOTHING"
+        return transaction.execute(insert, name, new.content, new.etag) == 1
+    update = "UPDATE documents SET content = ?, etag = ? WHERE name = ? AND etag = ?"
+    return transaction.execute(update, new.content, new.etag, name, old.etag) == 1

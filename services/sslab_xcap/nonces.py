@@ -9,7 +9,7 @@ import secrets
 from typing import Self
 
 from sslab.protocols.digest import Credentials
-from sslab.store import Database
+from sslab.store import Database, Transaction
 
 LIFETIME = 3600
 """Seconds. Android answers with one nonce for a whole test, and bootstraps again on every 401."""
@@ -27,13 +27,14 @@ _MIGRATIONS = [
     CREATE INDEX answers_by_expiry ON answers (expires)
     """
 ]
+_SPEND = "INSERT INTO answers VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING"
 _NONCE = re.compile(r"(?P<signed>(?P<expires>[0-9a-f]{10})[0-9a-f]{16})(?P<signature>[0-9a-f]{24})")
 
 
 class Nonces:
     def __init__(self, database: Database, key: bytes) -> None:
         self._database = database
-        self._key = key
+        self._signer = hmac.new(key, digestmod="sha256")
 
     @classmethod
     async def create(cls, database: Database) -> Self:
@@ -57,12 +58,10 @@ class Nonces:
 
     async def spend(self, credentials: Credentials, expires: int) -> bool:
         """Records a verified answer. False when the very same one came before."""
-        row = credentials.nonce, credentials.nc, credentials.response, expires
-        return bool(
-            await self._database.execute(
-                "INSERT INTO answers VALUES (?, ?, ?, ?) ON CONFLICT DO NOTHING", *row
-            )
-        )
+        return bool(await self._database.execute(_SPEND, *_row(credentials, expires)))
+
+    def spend_in(self, transaction: Transaction, credentials: Credentials, expires: int) -> bool:
+        return bool(transaction.execute(_SPEND, *_row(credentials, expires)))
 
     async def counts_in_decimal(self, credentials: Credentials) -> bool:
         """Whether nc has just gone from 9 to 10."""
@@ -77,4 +76,10 @@ class Nonces:
         await self._database.execute("DELETE FROM answers WHERE expires <= ?", int(now))
 
     def _sign(self, text: str) -> str:
-        return hmac.digest(self._key, text.encode(), "sha256").hex()[:24]
+        signer = self._signer.copy()  # hmac.digest would let go of the GIL, and wait to have it back.
+        signer.update(text.encode())
+        return signer.hexdigest()[:24]
+
+
+def _row(credentials: Credentials, expires: int) -> tuple[str, str | None, str, int]:
+    return credentials.nonce, credentials.nc, credentials.response, expires

@@ -15,7 +15,7 @@ from sslab.protocols.xcap.conditions import Conditions
 from sslab.protocols.xcap.errors import XcapError
 from sslab.protocols.xcap.uri import XcapUri, split
 from sslab.v1.hss_pb2 import Subscriber
-from sslab_xcap.auth import Authenticator
+from sslab_xcap.auth import Answer, Authenticator
 from sslab_xcap.documents import Documents
 
 INTENDED_IDENTITY = "X-3GPP-Intended-Identity"
@@ -39,11 +39,14 @@ class Ut:
         if uri.xui is None:
             answer = methods.serve(caps.USAGE, _request(exchange, uri), _CAPABILITIES)
             return _reply(exchange, answer, _CAPABILITIES.etag)
-        user = await self._authenticator.authenticate(exchange)
-        await self._authorise(user, uri.xui)
+        return await self._authenticator.serve(exchange, partial(self._serve_user, exchange, uri, uri.xui))
+
+    async def _serve_user(self, exchange: Exchange, uri: XcapUri, xui: str, answer: Answer) -> Response:
+        user = answer.user
+        await self._authorise(user, xui)
         await self._check_intended_identity(user, exchange)
         serve = partial(methods.serve, USAGE, _request(exchange, uri))
-        return _reply(exchange, *await self._documents.apply(user.name, serve))
+        return _reply(exchange, *await self._documents.apply(user.name, serve, answer.spend_in))
 
     async def _attribute(self, exchange: Exchange) -> None:
         """Puts a challenge, or the 404 for a wrong path, in the capture of the subscriber that it names."""

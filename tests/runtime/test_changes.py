@@ -43,6 +43,17 @@ async def test_an_announced_change_has_left_the_cache_when_announce_returns(link
     assert cache.peek("other") == "kept"
 
 
+async def test_changes_made_together_share_a_notice_which_outlives_a_writer_who_leaves(link):
+    feed, follower, *_ = link
+    notices = []
+    follower.on_change(notices.append)
+    leaver, stayer = (asyncio.create_task(feed.announce(changed=[name])) for name in ("alice", "bob"))
+    await asyncio.sleep(0)
+    leaver.cancel()
+    await stayer
+    assert notices == [["alice", "bob"]]
+
+
 async def test_a_value_fetched_across_a_change_is_not_kept(link):
     feed, follower, *_ = link
     cache = Cache(follower)

@@ -1,14 +1,17 @@
 """Authentication at a running XCAP server. Verdicts rest on CHALLENGED against REFUSED."""
 
+import asyncio
 import contextlib
 import time
 from dataclasses import replace
 from pathlib import Path
 
+import aiohttp
 import pytest
 
 from sslab.protocols import digest, gba
 from sslab.protocols.digest import Credentials
+from sslab.protocols.simservs.names import MEDIA_TYPE
 from sslab.store import Sqlite
 from sslab.v1.hss_pb2 import SIM_ALGORITHM_XOR, ProvisionRequest, RemoveSubscriberRequest, Sim
 from sslab_runner.lab import LabClient
@@ -166,6 +169,34 @@ async def test_a_replay_is_stale_and_leaves_the_nonce_usable(peer, challenge):
     replay = await peer.ut(answer)
     assert (replay.status, replay.outcome, replay.challenge.stale) == (401, "CHALLENGED", True)
     assert (await peer.ut(peer.answer_ut(challenge))).status == 200
+
+
+async def test_of_writes_with_one_answer_only_one_is_made(peer, challenge):
+    document = (await peer.ut(peer.answer_ut(challenge))).body
+    bodies = [document + b"<!-- %d -->" % n for n in range(5)]
+    headers = {"Authorization": peer.answer_ut(challenge, method="PUT").format(), "Content-Type": MEDIA_TYPE}
+
+    async def put(body):
+        async with aiohttp.request(
+            "PUT", peer.lab.url("xcap", peer.path), headers=headers, data=body
+        ) as reply:
+            return reply.status
+
+    statuses = await asyncio.gather(*map(put, bodies))
+    await peer.wire.sync()
+    assert sorted(statuses) == [200, 401, 401, 401, 401]
+    assert (await peer.ut(peer.answer_ut(challenge))).body == bodies[statuses.index(200)]
+
+
+async def test_a_refused_write_spends_its_answer(peer, challenge):
+    document = (await peer.ut(peer.answer_ut(challenge))).body
+    answer = peer.answer_ut(challenge, method="PUT")
+    refused = await peer.ut(answer, method="PUT", body=b"<broken")
+    assert (refused.status, refused.outcome) == (409, "ACCEPTED")
+    for body in (b"<broken", document + b"<!-- replayed -->"):
+        replay = await peer.ut(answer, method="PUT", body=body)
+        assert (replay.status, replay.outcome) == (401, "CHALLENGED")
+    assert (await peer.ut(peer.answer_ut(challenge))).body == document
 
 
 async def test_nc_may_be_decimal_and_have_gaps(peer, challenge):

@@ -4,9 +4,8 @@ import asyncio
 import os
 import sqlite3
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,8 @@ from typing import Any
 from sslab.errors import LabError, UsageError
 from sslab.store.database import Database, Row, T, Transaction, Value
 
-_Job = tuple[Callable[[Transaction], Any], Future[Any]]
+_Job = tuple[Callable[[Transaction], Any], asyncio.Future[Any]]
+_Answer = Callable[[], None]
 
 
 class _Transaction:
@@ -49,7 +49,8 @@ class Sqlite(Database):
         except (OSError, sqlite3.Error) as error:
             raise UsageError(f"cannot open the database {path}: {error}") from None
         self._thread = ThreadPoolExecutor(1, "database")
-        self._waiting: deque[_Job] = deque()
+        self._waiting: list[_Job] = []
+        self._committer: asyncio.Task[None] | None = None
 
     def __str__(self) -> str:
         return str(self._path)
@@ -59,15 +60,32 @@ class Sqlite(Database):
             return self._reader.execute(sql, values).fetchall()
 
     async def transaction(self, work: Callable[[Transaction], T]) -> T:
-        outcome: Future[T] = Future()
-        self._waiting.append((work, outcome))
-        self._thread.submit(self._commit_waiting)
-        return await asyncio.wrap_future(outcome)
+        def undoable(transaction: Transaction) -> T:
+            self._writer.execute("SAVEPOINT work")  # The commit releases it.
+            try:
+                return work(transaction)
+            except Exception:
+                if self._writer.in_transaction:
+                    self._writer.execute("ROLLBACK TO work")
+                raise
+
+        return await self._share_commit(undoable)
+
+    async def execute(self, sql: str, *values: Value) -> int:
+        """A statement that fails undoes itself, and so needs no savepoint."""
+        return await self._share_commit(lambda transaction: transaction.execute(sql, *values))
 
     def close(self) -> None:
         self._thread.shutdown()
         self._reader.close()
         self._writer.close()
+
+    async def _share_commit(self, work: Callable[[Transaction], T]) -> T:
+        outcome: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._waiting.append((work, outcome))
+        if not self._committer or self._committer.done():
+            self._committer = asyncio.create_task(self._commit_waiting())
+        return await outcome
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self._path, timeout=10, isolation_level=None, check_same_thread=False)
@@ -75,30 +93,31 @@ class Sqlite(Database):
             _patiently(connection, f"PRAGMA {pragma}")
         return connection
 
-    def _commit_waiting(self) -> None:
+    async def _commit_waiting(self) -> None:
         """Nobody learns an outcome before the commit. A failure of the database itself is everybody's."""
-        waiting = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        if not (jobs := [job for job in waiting if job[1].set_running_or_notify_cancel()]):
-            return
-        try:
-            with self._explained(), self._writer:
-                self._writer.execute("BEGIN IMMEDIATE")
-                answers = [self._attempt(*job) for job in jobs]
-        except Exception as error:
-            answers = [partial(outcome.set_exception, error) for _, outcome in jobs]
-        for answer in answers:
-            answer()
+        while jobs := [job for job in self._waiting if not job[1].cancelled()]:
+            self._waiting = []
+            try:
+                answers = await asyncio.wrap_future(self._thread.submit(self._commit, jobs))
+            except Exception as error:
+                answers = [partial(outcome.set_exception, error) for _, outcome in jobs]
+            for (_, outcome), answer in zip(jobs, answers, strict=True):
+                if not outcome.cancelled():
+                    answer()
 
-    def _attempt(self, work: Callable[[Transaction], T], outcome: Future[T]) -> Callable[[], None]:
-        """Returns what tells the caller. The commit releases the savepoints."""
-        self._writer.execute("SAVEPOINT work")
+    def _commit(self, jobs: Sequence[_Job]) -> list[_Answer]:
+        with self._explained(), self._writer:
+            self._writer.execute("BEGIN IMMEDIATE")
+            return [self._attempt(*job) for job in jobs]
+
+    def _attempt(self, work: Callable[[Transaction], T], outcome: asyncio.Future[T]) -> _Answer:
+        """Returns what tells the caller."""
         try:
             with self._explained():
                 return partial(outcome.set_result, work(_Transaction(self._writer)))
         except Exception as error:
             if not self._writer.in_transaction:  # As on a full disk, SQLite has undone the others' work too.
                 raise
-            self._writer.execute("ROLLBACK TO work")
             return partial(outcome.set_exception, error)
 
     @contextmanager
