@@ -25,7 +25,7 @@ test-install: .venv/installed-test ## Test installing from a wheel and from a gi
 test-containers: .venv/installed-test ## Test the container lab, on ports and a volume of its own
 	$(BIN)/pytest tests/containers/test_*.py $(ARGS)
 
-fuzz: .venv/installed-fuzz ## Fuzz the parsers for ten minutes (ARGS='sip sdp --seconds 60')
+fuzz: .venv/installed-fuzz ## Fuzz each parser for ten CPU minutes (ARGS='sip sdp --seconds 60')
 	$(BIN)/python -m bench.fuzz --out "$(OUT)/fuzz" $(ARGS)
 
 soak: .venv/installed-test ## Try to break the lab: repeats, load, kills, a full disk (ARGS='crashes --scale 0.1')

@@ -14,6 +14,10 @@ TARGETS = {
     "q931": "isdn:messages",
     "ipa": "gsm:streams",
     "mmi": "gsm:codes",
+    "dns": "edge:queries",
+    "http": "edge:heads",
+    "esp": "edge:packets",
+    "secagree": "edge:agreements",
 }
 
 
