@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from email.utils import formatdate
 from http import HTTPStatus
@@ -18,6 +18,9 @@ from sslab.errors import LabError
 from sslab.http_server import Server
 from sslab.node import Node
 from sslab.ports import binding
+from sslab.protocols.digest import Credentials, DigestError
+from sslab.protocols.identities import subscriber_key
+from sslab.protocols.xcap.uri import user_in
 from sslab.relay import RelayServicer
 from sslab.tap import STRAY
 from sslab.text import printable
@@ -151,7 +154,17 @@ class Exchange:
         self.outcome.lab_fault = refusal.response.status in (500, 503)
         if self.outcome.lab_fault or not self.outcome.reason:
             self.outcome.reason = refusal.reason
+        if self.outcome.lab_fault and self.subscriber == STRAY:
+            self.subscriber = self._watched_sender()
         return refusal.response
+
+    def _watched_sender(self) -> str:
+        """Needs no other service. A case that missed the lab's fault would blame its device."""
+        named = [user_in(self.target)]
+        with suppress(DigestError):
+            named.append(Credentials.parse(self.headers.get("Authorization", "")).username)
+        keys = filter(None, (subscriber_key(each, self._node.hosts) for each in named))
+        return next(filter(None, map(self._node.tap.owner, keys)), STRAY)
 
     async def _read_body(self, limit: int) -> None:
         request = self._request
@@ -229,6 +242,7 @@ def limited(handler: Handler) -> Handler:
 async def serve_http(node: Node, port: str, handler: Handler, *, max_body: int) -> None:
     """Serves `handler` on the port that the lab file calls `port`, until the node stops."""
     handler = limited(handler)
+    node.tap.identify = node.directory.find
 
     async def handle(request: web.BaseRequest) -> web.StreamResponse:
         return await Exchange(node, request).serve(handler, max_body)

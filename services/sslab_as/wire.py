@@ -40,7 +40,10 @@ class ApplicationServer:
             transaction.reply(200)
         elif request.method == "INVITE" and not request.to.tag:
             forwarded = onward(request)
-            if not self._routes.is_cscf(transaction.source):  # It gets a 100 only if nothing follows soon.
+            # The lab's own CSCF sheds load itself, and gets a 100 only if nothing follows soon.
+            if not self._routes.is_cscf(transaction.source):
+                if self.shell.sheds(transaction):
+                    return
                 transaction.reply(100)
             self.shell.serve(
                 transaction, answering(transaction, self._apply_services(transaction, forwarded))

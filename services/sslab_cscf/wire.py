@@ -19,7 +19,6 @@ from sslab_cscf.routing import Router
 from sslab_cscf.topology import Topology
 
 ALLOW = [("Allow", "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, OPTIONS, REGISTER, SUBSCRIBE")]
-OVERLOADED = "the lab is offered more calls than it can serve"
 
 
 class Cscf:
@@ -81,8 +80,7 @@ class Cscf:
             return
         resumed = self._router.resume(transaction)
         if request.method == "INVITE":
-            if not resumed and self.shell.is_behind():
-                transaction.reply(503, [("Retry-After", 1)], reason=OVERLOADED)
+            if not resumed and self.shell.sheds(transaction):
                 return
             # The lab's own application server gets a 100 only if nothing follows soon.
             if not (resumed and self._topology.application_server in self._topology.own):

@@ -1,8 +1,6 @@
 """The XCAP server's HTTP side, Ut: which document a request names, and who may reach it."""
 
-import re
 from functools import partial
-from urllib.parse import unquote
 
 from sslab.directory import Directory
 from sslab.http import Exchange, Refusal, Response
@@ -13,7 +11,7 @@ from sslab.protocols.simservs.usage import USAGE
 from sslab.protocols.xcap import caps, methods
 from sslab.protocols.xcap.conditions import Conditions
 from sslab.protocols.xcap.errors import XcapError
-from sslab.protocols.xcap.uri import XcapUri, split
+from sslab.protocols.xcap.uri import XcapUri, split, user_in
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_xcap.auth import Answer, Authenticator
 from sslab_xcap.documents import Documents
@@ -21,7 +19,6 @@ from sslab_xcap.documents import Documents
 INTENDED_IDENTITY = "X-3GPP-Intended-Identity"
 
 _CAPABILITIES = methods.Document.constant(caps.capabilities(USAGE))
-_XUI = re.compile(r"/users/([^/?]+)")
 
 
 class Ut:
@@ -50,8 +47,7 @@ class Ut:
 
     async def _attribute(self, exchange: Exchange) -> None:
         """Puts a challenge, or the 404 for a wrong path, in the capture of the subscriber that it names."""
-        xuis = [unquote(xui) for xui in _XUI.findall(exchange.target)[:1]]
-        for identity in (*xuis, _bare(exchange.headers.get(INTENDED_IDENTITY, ""))):
+        for identity in (user_in(exchange.target), _bare(exchange.headers.get(INTENDED_IDENTITY, ""))):
             if subscriber := await self._directory.find(identity):
                 exchange.attribute(subscriber.name)
                 return

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import select
 import selectors
 import signal
 
@@ -10,6 +11,10 @@ from aiohttp import web
 
 from sslab import http_server
 from sslab.http import MAX_REQUESTS
+from sslab.v1.tap_pb2 import WatchFilter
+from sslab_runner.lab import LabClient
+from sslab_runner.leases import leased, new_subscription
+from sslab_runner.wire import Wire
 from tests.limits.peers import http, is_served, status
 from tests.support.lab import DOMAIN
 
@@ -37,6 +42,28 @@ def test_requests_pile_up_behind_a_stalled_hss(capped, connect, port):
     assert [status(peer) for peer in refused] == [503] * SURPLUS
     assert {status(peer) for peer in peers if peer not in refused} == {usual}
     assert is_served(connect, port)
+
+
+@pytest.mark.parametrize("port", NEEDS_THE_HSS)
+async def test_the_case_of_a_refused_device_sees_that_the_lab_is_at_fault(capped, connect, port):
+    subscription, wire, hss = new_subscription("ue"), Wire(), capped.pid("hss")
+    name, identity = subscription.subscriber.name, f"{subscription.subscriber.imsi}@{DOMAIN}"
+    own = NEEDS_THE_HSS[port][0].replace(f"nobody@{DOMAIN}".encode(), b"nobody")
+    async with LabClient.connect(capped["control"]) as client, leased(client, temporary=[subscription]):
+        await wire.open(client.channel, WatchFilter(subscribers=[name], services=[port]))
+        os.kill(hss, signal.SIGSTOP)
+        try:
+            crowd = [connect(port, NEEDS_THE_HSS[port][0]) for _ in range(MAX_REQUESTS + 1)]
+            assert select.select(crowd, [], [], 9)[0]
+            assert status(connect(port, own.replace(b"nobody", identity.encode()))) == 503
+        finally:
+            os.kill(hss, signal.SIGCONT)
+        await wire.sync()
+        wire.close()
+    assert [(each.subscriber, each.outcome.lab_fault) for each in wire.events] == [
+        (name, False),
+        (name, True),
+    ]
 
 
 async def test_a_head_has_a_deadline_and_a_request_under_way_has_none(monkeypatch):

@@ -24,21 +24,25 @@ def own_lab(tmp_path_factory):
         yield running
 
 
-@pytest.mark.parametrize(("backlog", "status"), [(10, 403), (600, 503)])
-async def test_a_new_call_is_shed_behind_a_backlog_and_not_after_a_mere_stall(own_lab, backlog, status):
-    async with SipPeer(own_lab["sip"]) as peer:
-        first, later = (peer.request("INVITE", f"sip:bob@{DOMAIN}", f"sip:eve@{DOMAIN}") for _ in range(2))
-        os.kill(own_lab.pid("cscf"), signal.SIGSTOP)
+@pytest.mark.parametrize("backlog", [10, 600])
+@pytest.mark.parametrize(("service", "port", "usual"), [("cscf", "sip", 403), ("as", "isc", 404)])
+async def test_a_new_call_is_shed_behind_a_backlog_and_not_after_a_mere_stall(
+    own_lab, service, port, usual, backlog
+):
+    status = 503 if backlog > 250 else usual
+    async with SipPeer(own_lab[port]) as peer:
+        first, later = (peer.request("INVITE", f"sip:nobody@{DOMAIN}", f"sip:eve@{DOMAIN}") for _ in range(2))
+        os.kill(own_lab.pid(service), signal.SIGSTOP)
         try:
             peer.send(first)
             for _ in range(backlog):
                 peer.send(bytes(1000))
         finally:
-            os.kill(own_lab.pid("cscf"), signal.SIGCONT)
+            os.kill(own_lab.pid(service), signal.SIGCONT)
         response = await peer.final(first)
         assert (response.status, "Retry-After" in response) == (status, status == 503)
         await peer.ask(peer.request("OPTIONS", f"sip:{DOMAIN}", f"sip:eve@{DOMAIN}"))
-        assert (await peer.ask(later)).status == 403
+        assert (await peer.ask(later)).status == usual
 
 
 async def test_the_gauges_show_a_call_under_way(own_lab):

@@ -98,7 +98,15 @@ class Shell:
         for task in self._tasks:
             task.cancel()
 
-    def is_behind(self) -> bool:
+    def sheds(self, transaction: ServerTransaction) -> bool:
+        """Refuses a new call with 503 if this element is behind."""
+        if behind := self._is_behind():
+            transaction.reply(
+                503, [("Retry-After", 1)], reason="the lab is offered more calls than it can serve"
+            )
+        return behind
+
+    def _is_behind(self) -> bool:
         """Whether so many datagrams wait that more work would set off retransmissions. Only Linux tells.
 
         The length of the queue counts, and not its age: a busy machine stalls even an idle process.

@@ -8,6 +8,7 @@ from sslab.protocols.xcap.errors import XcapError
 
 SEPARATOR = "~~"
 _SCHEME_AND_AUTHORITY = re.compile(r"^https?://[^/?]*", re.IGNORECASE)
+_XUI = re.compile(r"/users/([^/?]+)")
 _URI_PUNCTUATION = "!$&'()*+,;=:@/?"
 _MUST_BE_ENCODED = re.compile(f"[^A-Za-z0-9._~%{_URI_PUNCTUATION}-]")
 
@@ -44,6 +45,12 @@ def split(target: str, root: str = "/") -> XcapUri:
     bare = " ".join(sorted(set(_MUST_BE_ENCODED.findall(path + query))))
     findings = (f"the URI has characters that must be percent-encoded: {bare}",) if bare else ()
     return XcapUri(auid, xui, document, selector, _decode(query), "/".join(raw[:end]), findings)
+
+
+def user_in(target: str) -> str:
+    """The XUI of a target, however wrong the rest of it is. Empty if it has none."""
+    found = _XUI.search(target)
+    return unquote(found[1]) if found else ""
 
 
 def _document_selector(segments: list[str], root: str) -> tuple[str, str | None, str]:
