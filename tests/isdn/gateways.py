@@ -146,6 +146,9 @@ class Tamperer(Panel):
     def from_gateway(self, frame):
         self._upper.receive(frame)
 
+    def to_terminal(self, message):
+        self._lower.send(bytes(message))
+
     def close(self):
         self._timers.close()
         super().close()

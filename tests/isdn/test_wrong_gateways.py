@@ -11,6 +11,7 @@ from sslab.protocols.q931 import Channel, Id, Message, Number, Type, elements
 from sslab.protocols.q931.supplementary import CUG_CALL, cug_call, facility
 from sslab_runner.lab import LabClient
 from tests.isdn.gateways import (
+    Tamperer,
     causes,
     drops,
     judge_tampered,
@@ -117,9 +118,15 @@ WRONG = {
     "takes the first digits for all": (
         "overlap", {"up": sets(SETUP, elements.SENDING_COMPLETE)}, "1", "no more digits"),
     "loses later digits": ("overlap", {"up": drops(Type.INFORMATION)}, "2", "not offered"),
+    "loses the answer after overlap": ("overlap", {"down": drops(Type.CONNECT)}, "3", "not put through"),
     "gives one channel twice": (
         "all-channels-busy", {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element())}, "1", "not"),
     "is full with cause 41": ("all-channels-busy", {"down": causes(34, 41)}, "2", "wrong cause"),
+    "finds a channel when it is full": (
+        "all-channels-busy",
+        {"up": on(SETUP, lambda setup: [setup, *for_channel(1)(Message(RESTART, 0, False, ()))], of_call(31)),
+         "down": drops(RESTART_ACK)},
+        "3", "not cleared"),
     "clears a call when it is full": (
         "all-channels-busy",
         {"down": then(Type.RELEASE_COMPLETE, Message(DISCONNECT, 2, True, (elements.cause(41),))),
@@ -127,6 +134,8 @@ WRONG = {
         "4", "another call"),
     "never releases one of many": (
         "all-channels-busy", {"down": drops(Type.RELEASE, of_call(3))}, "5", "not completed"),
+    "leaks one channel of many": (
+        "all-channels-busy", {"up": drops(Type.RELEASE_COMPLETE, of_call(32))}, "6", "still holds"),
 
     "ignores RESTART": ("restart-by-user", {"up": drops(RESTART)}, "1", "not acknowledged"),
     "restarts another channel": (
@@ -141,8 +150,12 @@ WRONG = {
         {"up": on(RESTART, for_channel(20), of_all), "down": on(RESTART_ACK, for_all, idle_channel)},
         "4", "not cleared"),
     "is deaf after a restart": ("restart-by-user", {"up": drops(SETUP, of_call(3))}, "5", "not offered"),
+    "leaks a channel after a restart": (
+        "restart-by-user", {"up": drops(Type.RELEASE_COMPLETE, of_call(3))}, "6", "still holds"),
     "sends no RESTART": ("restart-by-network", {"down": drops(RESTART)}, "1", "not restarted"),
     "stays out of service": ("restart-by-network", {"up": drops(RESTART_ACK)}, "3", "not offered"),
+    "leaks a channel after its restart": (
+        "restart-by-network", {"up": drops(Type.RELEASE_COMPLETE)}, "4", "still holds"),
 
     "loses a call to a busy user": ("divert-busy", {"down": drops(SETUP)}, "1", "not offered"),
     "takes busy for a refusal": ("divert-busy", {"up": causes(17, 21)}, "3", "not offered to the target"),
@@ -185,3 +198,18 @@ async def test_the_relay_alone_fails_nothing(client):
     names = ["N08_001", "N12_018", "isdn-to-isdn", "restart-by-user"]
     reports = await asyncio.gather(*(judge_tampered(client, name) for name in names))
     assert [verdict(report) for report in reports] == ["pass"] * len(names)
+
+
+async def test_a_gateway_that_restarts_its_access_and_keeps_the_far_end_up(client, monkeypatch):
+    """Only the terminal is told. The gateway behind the relay hears of no restart."""
+    relays, passes = [], Tamperer.from_terminal
+
+    async def restart(request):
+        relays[-1].to_terminal(Message(RESTART, 0, False, (ALL,)))
+
+    monkeypatch.setattr(
+        Tamperer, "from_terminal", lambda own, frame: (relays.append(own), passes(own, frame))
+    )
+    monkeypatch.setattr(client.accesses, "RestartAccess", restart)
+    report = await judge_tampered(client, "restart-by-network", up=drops(RESTART_ACK))
+    assert verdict(report) == "fail 2", report.result.reason
