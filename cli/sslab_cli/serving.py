@@ -1,6 +1,7 @@
 """`sslab serve`: one service in this process."""
 
 import asyncio
+import gc
 import importlib
 import os
 import signal
@@ -17,7 +18,7 @@ from sslab.labfile import Lab
 from sslab.node import Node
 from sslab.wiring import ALL_SERVICES, EDGE, Address, Wiring, reachable, wiring_from_environment
 from sslab_cli import settings
-from sslab_cli.main import explained
+from sslab_cli.main import YOUNG_OBJECTS, explained
 
 DRAIN = 4
 """Seconds; less than a supervisor or Docker waits before it kills."""
@@ -59,6 +60,8 @@ def _run(name: str, lab: Lab, wiring: Wiring, data: Path, supervised: bool) -> N
     logs.configure(name)
     drain = _drain_time()
     start = importlib.import_module(f"sslab_{name}.main").start
+    # By default a full collection comes after a hundred young ones, by when dead cycles fill over 100 MB.
+    gc.set_threshold(YOUNG_OBJECTS, 2, 2)
 
     async def main() -> None:
         loop = asyncio.get_running_loop()

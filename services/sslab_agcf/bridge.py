@@ -38,6 +38,9 @@ class Bridge(q931.CallListener, Listener):
     def on_ended(self, cause: Message | None) -> None:
         self.isdn.clear(causes.of_ending(cause))
 
+    def on_released(self) -> None:
+        self.isdn.listener = q931.CallListener()  # So that both are freed without the cycle collector.
+
     def on_facility(self, message: q931.Message) -> None:
         try:
             for component in supplementary.components_of(message):

@@ -78,6 +78,7 @@ class TerminatingCall:
         self._group = group
         self._relay = Relay(server.shell.layer, transaction)
         self._branch: Branch | None = None
+        """Until its final response: it refers back to this call, which would wait for the cycle collector."""
         self._timer: Timer | None = None
         self._heard = self._rang = False
 
@@ -96,6 +97,8 @@ class TerminatingCall:
             return True
         if status >= 200 or not self._heard:
             self._disarm()
+        if status >= 200:
+            self._branch = None
         self._heard |= status < 200
         if status >= 300:
             return self._relay.cancelled or not self._failed(response)
@@ -144,11 +147,11 @@ class TerminatingCall:
             self._timer.cancel()
 
     def _give_up(self, cause: Cause) -> None:
-        assert self._branch
-        if self._relay.cancelled or not self._transaction.pending:
+        if not self._branch or self._relay.cancelled or not self._transaction.pending:
             return
         status = 486 if cause is Cause.BUSY else 408
         self._branch.abandon([("Reason", f"SIP;cause={status}")])
+        self._branch = None
         if rule := self._rule(cause):
             self._divert_soon(rule.forwarding, cause, status)
         else:

@@ -109,8 +109,10 @@ class Authenticator:
             raise
 
     async def _accept(self, exchange: Exchange, answer: Answer) -> None:
+        bodiless = exchange.method == "HEAD"
+
         def prove(response: Response) -> None:
-            body = b"" if exchange.method == "HEAD" else response.body
+            body = b"" if bodiless else response.body
             info = digest.authentication_info(answer.credentials, answer.secret.password, body)
             response.headers["Authentication-Info"] = info.format()
 

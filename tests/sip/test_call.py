@@ -52,6 +52,7 @@ def test_a_basic_call(transport, ender):
     assert_nothing_left(network, alice, bob)
     assert (alice.told, bob.told) == ([100, 180, 200, "ended"], ["confirmed", "ended"])
     assert second.causes[0].get("Reason") == "Q.850;cause=16"
+    assert not any(party.call.listener is party for party in (alice, bob))
 
 
 @pytest.mark.parametrize("seed", range(30))

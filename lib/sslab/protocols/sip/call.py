@@ -277,6 +277,7 @@ class Call:
             self._stop_repeating()
             self._close(*self._dialogs.values())
             self.listener.on_ended(cause)
+            self.listener = Listener()  # So that both are freed without the cycle collector.
 
 
 def description(message: Message) -> bytes | None:
