@@ -96,7 +96,9 @@ def _converse(data: bytes, *, network: bool) -> None:
         _act(access, action)
     for call in access.calls:
         call.clear(q931.Cause.NORMAL_CLEARING)
-    timers.advance(timers.now + 400)
+    end = timers.now + 400
+    while access.calls and timers.now < end:  # No longer: an idle link's polls would take most of the time.
+        timers.advance(timers.now + 4)
     assert not access.calls, "a call that was cleared is left behind"
     access.close()
     assert access.free_channels == free, "a channel is left behind"

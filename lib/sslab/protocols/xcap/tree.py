@@ -157,5 +157,6 @@ def scan(data: bytes, context: Node | None = None, *, levels: int = xml.MAX_DEPT
         inside = f", inside <{unclosed[-1].qname}>" if unclosed else ""
         raise xml.XmlError(f"{error}{inside}") from None
     finally:
-        del parser  # The handlers refer to it, so its buffers would wait for the garbage collector.
+        # They refer to the parser, whose buffers would wait for the cycle collector.
+        parser.StartElementHandler = parser.EndElementHandler = None
     return elements[0]
