@@ -16,7 +16,7 @@ help: ## List the targets
 run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OUT=out)
 	@set -f; $(BIN)/sslab run --out "$(OUT)" $(ARGS)
 
-test: .venv/installed-test ## Run the project's tests (ARGS='-k xcap', JOBS=3)
+test: .venv/installed-test ## Run the project's tests (ARGS='-k xcap', JOBS=3, THOROUGH=1)
 	$(BIN)/pytest -n $(JOBS) $(ARGS)
 
 test-install: .venv/installed-test ## Test installing from a wheel and from a git URL
@@ -81,4 +81,3 @@ destroy: ## As down, and delete the lab's state
 
 .venv/installed-%: pyproject.toml requirements.lock
 	@tools/install $*
-	@touch $@

@@ -5,8 +5,10 @@ import socket
 import pytest
 
 from sslab_cases import CASES
-from tests.containers.lab import SERVICES, assert_all_passed, run
+from sslab_runner.catalogue import select
+from tests.containers.lab import EACH_ACCESS, SERVICES, assert_all_passed, run
 from tests.containers.outages import assert_survived, cut_off, killed
+from tests.support.depth import THOROUGH
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -18,9 +20,10 @@ def _up(containers):
     containers.up_on_postgres()
 
 
-def test_e2e_passes_the_catalogue(containers, tmp_path):
-    containers.make("e2e", f"OUT={tmp_path}")
-    assert len(assert_all_passed(tmp_path)) == len(CASES)
+def test_e2e_passes(containers, tmp_path):
+    patterns = ["*"] if THOROUGH else EACH_ACCESS
+    containers.make("e2e", f"OUT={tmp_path}", f"ARGS={' '.join(patterns)}")
+    assert len(assert_all_passed(tmp_path)) == len(select(CASES, patterns))
     found = containers.containers()
     assert set(found) == {*SERVICES, "postgres"}
     assert "sslab_hss" in run("docker", "exec", found["hss"]["Id"], "python", "-c", LIST_SCHEMAS)

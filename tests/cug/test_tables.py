@@ -13,6 +13,7 @@ from sslab_as import cug_tables as tables
 from sslab_as.wire import ApplicationServer
 from sslab_cases.cug.rows import Originating, Terminating
 from sslab_cases.cug.sip import ROWS
+from tests.support.depth import in_turn
 
 # A call that has no group is refused as an unknown index, whatever kind of CUG call these cells say it is.
 NO_CHANGE = {
@@ -87,10 +88,8 @@ async def test_every_change_of_a_cell_fails_a_case(judge, monkeypatch, name, kin
                 return True
         return False
 
-    survivors = set()
-    for cell, value in list(table.items()):
-        for table[cell] in changes(name, value):
-            if not await is_caught(cell):
-                survivors.add((name, cell, table[cell]))
+    for turn, (cell, value) in enumerate(list(table.items())):
+        for table[cell] in in_turn(changes(name, value), turn):
+            change = name, cell, table[cell]
+            assert await is_caught(cell) == (change not in NO_CHANGE), change
         table[cell] = value
-    assert survivors == {each for each in NO_CHANGE if each[0] == name}

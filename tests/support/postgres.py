@@ -43,6 +43,7 @@ class Cluster:
 
     def control(self, action):
         options = f"-c listen_addresses=127.0.0.1 -p {self.port} -c unix_socket_directories=''"
+        options += " -c fsync=off"  # Else a recovery syncs every file, and outlasts the lab's leases.
         self._run("pg_ctl", action, "-w", "-m", "immediate", "-l", "log", "-o", options)
 
     def url(self, name):

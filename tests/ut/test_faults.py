@@ -6,6 +6,7 @@ import pytest
 
 from sslab_devices.ut import FAULTS
 from sslab_devices.ut.faults import SETTINGS
+from tests.support.depth import in_turn
 from tests.support.devices import reference, scripted
 from tests.support.tools import need
 from tests.ut.cases import (
@@ -153,7 +154,7 @@ async def test_an_idle_device_is_inconclusive(judge, case):
 @pytest.mark.parametrize(("fault", "auth"), each(AUTHENTICATION))
 async def test_authentication(judge, fault, auth):
     _, stage, pattern = AUTHENTICATION[fault]
-    for case in ALL:
+    for case in in_turn(ALL, each(AUTHENTICATION).index((fault, auth))):
         assert_fails_because(await judge(case, reference(auth=auth, faults=[fault])), case, stage, pattern)
 
 

@@ -3,16 +3,21 @@
 import pytest
 
 from sslab_devices.ut import DEACTIVATIONS, STYLES
+from tests.support.depth import in_turn
 from tests.support.devices import reference
 from tests.ut.cases import ALL, ALLOWED, INACTIVE, assert_fails, assert_passes
 
 PERMITTED = [(way, case) for way in DEACTIVATIONS for case in ALLOWED[way]]
+CONFORMING = [
+    (style, auth, *permitted)
+    for row, style in enumerate(STYLES)
+    for column, permitted in enumerate(PERMITTED)
+    for auth in in_turn(("gba", "digest"), row + column)
+]
 FORBIDDEN = [(way, case) for way in DEACTIVATIONS for case in ALL if case not in ALLOWED[way]]
 
 
-@pytest.mark.parametrize(("deactivation", "case"), PERMITTED)
-@pytest.mark.parametrize("auth", ["gba", "digest"])
-@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize(("style", "auth", "deactivation", "case"), CONFORMING)
 async def test_a_conforming_ue_passes(judge, style, auth, deactivation, case):
     report = await judge(case, reference(style=style, auth=auth, deactivation=deactivation))
     assert_passes(report, case)

@@ -1,0 +1,10 @@
+"""Where a test repeats one check over a product of inputs, it takes a part unless THOROUGH is set."""
+
+import os
+
+THOROUGH = bool(os.environ.get("THOROUGH"))
+
+
+def in_turn(items, turn):
+    """One of them, so that a row of turns meets them all."""
+    return list(items) if THOROUGH else [items[turn % len(items)]]
