@@ -8,3 +8,7 @@ THOROUGH = bool(os.environ.get("THOROUGH"))
 def in_turn(items, turn):
     """One of them, so that a row of turns meets them all."""
     return list(items) if THOROUGH else [items[turn % len(items)]]
+
+
+def in_part(items, step):
+    return list(items)[:: 1 if THOROUGH else step]

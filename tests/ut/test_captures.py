@@ -5,6 +5,7 @@ from itertools import cycle
 from sslab.capture import pcapng
 from sslab_devices.ut import FAULTS, STYLES
 from tests.support import tshark
+from tests.support.depth import in_part
 from tests.support.devices import reference
 from tests.ut.cases import ALL, ICB_EXCEPT
 
@@ -24,5 +25,5 @@ async def test_every_style(judge, tmp_path):
 
 
 async def test_every_fault(judge, tmp_path):
-    reports = [await judge(ICB_EXCEPT, reference(faults=[fault])) for fault in FAULTS]
+    reports = [await judge(ICB_EXCEPT, reference(faults=[fault])) for fault in in_part(FAULTS, 4)]
     assert_all_decoded(reports, tmp_path / "all.pcapng")
