@@ -24,7 +24,9 @@ def killed(lab, service):
 @contextmanager
 def paused(lab, service):
     container = lab.containers()[service]["Id"]
-    run("docker", "pause", container)
+    # The freezer of cgroup v1 now and then gives up on a busy container, and leaves it running.
+    attempts = (subprocess.run(["docker", "pause", container]).returncode for _ in range(5))
+    assert 0 in attempts, "Docker could not pause the container"
     try:
         yield
     finally:
