@@ -18,11 +18,10 @@ from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub
 from sslab.wiring import Address
 from sslab_cases.ut.rules import deactivated, document, incoming_barring, rule
-from tests.support.depth import THOROUGH
 from tests.support.lab import SSLAB, RunningLab
 from tests.support.sip import SipPeer, identity
 
-CASES = ["34.229-*" if THOROUGH else "34.229-5/*", "lab/effect/cfu", "103975/CUG_N01_009/*", "34.123-1/*"]
+CASES = ["34.229-*", "lab/effect/cfu", "103975/CUG_N01_009/*", "34.123-1/*"]
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +61,7 @@ async def test_ten_runs_at_once_all_pass_and_none_sees_anothers_messages(lab, cl
             seen += {serial.decode() for serial in named} | {
                 event.subscriber[-9:] for event in evidence.events
             }
-    assert len(seen) == len(set(seen)) >= 50
+    assert len(seen) == len(set(seen)) > 100
 
 
 async def test_conditional_writes_through_both_replicas_lose_no_update(xcap_replicas, subscribe):
