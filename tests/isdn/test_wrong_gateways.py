@@ -28,6 +28,7 @@ STRAY = Message(SETUP, 99, False, (elements.SPEECH, Channel(9, True).element()))
 ALL, ONE = elements.restart(elements.ALL_INTERFACES), elements.restart(elements.INDICATED_CHANNELS)
 
 NO_REQUEST = {"up": strips(SETUP, Id.FACILITY)}
+NO_CHANNEL = {"down": drops(Type.CALL_PROCEEDING), "up": drops(Type.STATUS)}
 
 
 def then(kind, *more):
@@ -87,6 +88,7 @@ WRONG = {
     "breaks the Facility": (
         "N09_007", {"down": sets(SETUP, facility([rose.Invoke(1, CUG_CALL)]))}, "2", "broken"),
     "loses the answer": ("N03_009", {"down": drops(Type.CONNECT)}, "3", "not put through"),
+    "connects with no channel": ("N03_009", NO_CHANNEL, "3", "could not accept"),
     "leaves CONNECT unacknowledged": (
         "N06_003", {"down": drops(Type.CONNECT_ACKNOWLEDGE)}, "3", "not acknowledged"),
     "offers twice": ("N03_009", {"down": then(Type.CONNECT_ACKNOWLEDGE, STRAY)}, "3", "twice"),
@@ -106,6 +108,7 @@ WRONG = {
     "alerts at once": (
         "isdn-to-sip", {"down": followed_by(Type.CALL_PROCEEDING, Type.ALERTING)}, "2", "not yet ringing"),
     "loses ALERTING": ("sip-to-isdn", {"up": drops(Type.ALERTING)}, "2", "not told"),
+    "alerts with no channel": ("isdn-to-sip", NO_CHANNEL, "2", "could not accept"),
     "connects a ringing call": (
         "isdn-to-sip", {"down": followed_by(Type.ALERTING, Type.CONNECT)}, "3", "before its answer"),
     "changes the caller's cause": ("isdn-to-sip", {"up": causes(31, 16)}, "4", "wrong cause"),
@@ -120,7 +123,12 @@ WRONG = {
     "loses later digits": ("overlap", {"up": drops(Type.INFORMATION)}, "2", "not offered"),
     "loses the answer after overlap": ("overlap", {"down": drops(Type.CONNECT)}, "3", "not put through"),
     "gives one channel twice": (
-        "all-channels-busy", {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element())}, "1", "not"),
+        "all-channels-busy", {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element())},
+        "1", "no channel"),
+    "gives one channel twice, and does not hear the refusal": (
+        "all-channels-busy",
+        {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element()), "up": drops(Type.RELEASE)},
+        "1", "no channel"),
     "is full with cause 41": ("all-channels-busy", {"down": causes(34, 41)}, "2", "wrong cause"),
     "finds a channel when it is full": (
         "all-channels-busy",

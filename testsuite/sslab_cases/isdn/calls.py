@@ -86,6 +86,7 @@ async def all_channels_busy(bench: GatewayBench) -> None:
 
     async def take_a_channel() -> None:
         placed = user.dial(far.party.number, channel=Channel())
+        await checks.expect_channel(bench, placed)
         offered = await checks.expect_offer(bench, placed, CALLEE)
         await checks.expect_answer(bench, placed, offered)
         calls.append((placed, offered))

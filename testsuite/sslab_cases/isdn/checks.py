@@ -4,7 +4,7 @@ import asyncio
 import time
 
 from sslab.protocols import cug, rose
-from sslab.protocols.q931 import Message, supplementary
+from sslab.protocols.q931 import Message, Type, supplementary
 from sslab.protocols.q931.elements import B_CHANNELS
 from sslab.v1.agcf_pb2 import GetAccessRequest
 from sslab_cases.cug.rows import Role
@@ -61,6 +61,7 @@ async def expect_alerting(bench: GatewayBench, placed: Leg, offered: Leg) -> Non
     if not placed.alerting:
         seen = placed.answer or placed.clearing
         raise await bench.failure("the caller was not told of the ringing", "ALERTING or 180", seen)
+    await _expect_accepted(bench, placed, placed.alerting)
 
 
 async def expect_unanswered(bench: GatewayBench, placed: Leg) -> None:
@@ -75,11 +76,26 @@ async def expect_answer(bench: GatewayBench, placed: Leg, offered: Leg | None) -
     await bench.until(lambda: placed.answer or placed.clearing)
     if placed.clearing or not placed.answer:
         raise await bench.failure("the call was not put through", "CONNECT or 200", placed.clearing)
+    await _expect_accepted(bench, placed, placed.answer)
     if offered:
         await bench.until(lambda: offered.confirmed or offered.clearing)
         if not offered.confirmed:
             expected = "CONNECT ACKNOWLEDGE or ACK"
             raise await bench.failure("the answer was not acknowledged", expected, offered.clearing)
+
+
+async def _expect_accepted(bench: GatewayBench, placed: Leg, signal: Signal) -> None:
+    if not placed.accepts(signal):
+        expected = f"{signal.name} on a free B-channel, which the first response to the SETUP names"
+        raise await bench.failure(f"the terminal could not accept the {signal.name}", expected, signal)
+
+
+async def expect_channel(bench: GatewayBench, placed: IsdnLeg) -> None:
+    """For a SETUP that left the choice to the network."""
+    await bench.until(lambda: placed.call.received)
+    if placed.call.core.channel is None:
+        expected = "a response that names a free B-channel"
+        raise await bench.failure("the call got no channel of its own", expected, placed.first(*Type))
 
 
 async def expect_cleared(bench: GatewayBench, leg: Leg, cause: int | None = None) -> None:

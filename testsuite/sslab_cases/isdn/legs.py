@@ -81,6 +81,10 @@ class Leg(ABC):
     def calling_digits(self) -> str:
         """Of an incoming call."""
 
+    def accepts(self, signal: Signal) -> bool:
+        """Whether the call went on with this `alerting` or `answer`."""
+        return True
+
     @abstractmethod
     def ring(self) -> None: ...
 
@@ -129,6 +133,9 @@ class IsdnLeg(Leg):
     @property
     def calling_digits(self) -> str:
         return self.call.core.calling.digits if self.call.core.calling else ""
+
+    def accepts(self, signal: Signal) -> bool:
+        return any(each.name == signal.name for each in self.call.accepted)
 
     def ring(self) -> None:
         self.call.core.alert()

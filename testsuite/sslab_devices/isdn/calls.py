@@ -15,6 +15,8 @@ class TerminalCall(CallListener):
     def __init__(self, on_news: Callable[[], None]) -> None:
         self.received: list[Message] = []
         """Good or bad, after the SETUP."""
+        self.accepted: list[Message] = []
+        """The ALERTING and the CONNECT, unless Q.931 made the terminal ignore them."""
         self.digits_due = ""
         """What to dial once the network asks for more."""
         self._on_news = on_news
@@ -32,6 +34,12 @@ class TerminalCall(CallListener):
     def on_setup_acknowledged(self, message: Message) -> None:
         for position, digit in enumerate(self.digits_due, 1):
             self.core.send_digits(digit, complete=position == len(self.digits_due))
+
+    def on_alerting(self, message: Message) -> None:
+        self.accepted.append(message)
+
+    def on_connected(self, message: Message) -> None:
+        self.accepted.append(message)
 
     def on_released(self) -> None:
         self._on_news()
