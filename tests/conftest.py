@@ -35,10 +35,15 @@ def pytest_runtest_protocol(item):
         return (yield)
 
 
-@pytest.fixture(autouse=True)
-def _patient_pulse(monkeypatch):
-    """The other workers can hold this one up, which must not turn the `fail` that it expects into `error`."""
-    monkeypatch.setattr(pulse, "STALL", 60)
+@pytest.fixture(scope="session", autouse=True)
+def _patient_pulse():
+    """The other workers can hold this one up, which must not turn the `fail` that it expects into `error`.
+
+    It lasts for the session, because fixtures of a module run cases too.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pulse, "STALL", 60)
+        yield
 
 
 @pytest.fixture(scope="session")
