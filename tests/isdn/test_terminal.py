@@ -5,7 +5,10 @@ import sys
 
 import pytest
 
+from sslab.devicefile import Ixit
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
+from sslab_devices.actions import Dial
+from sslab_devices.isdn.dialler import ReferenceTerminal
 from sslab_runner.leases import new_subscription
 from tests.isdn.gateways import free_port, run, verdict
 from tests.support.devices import reference, scripted
@@ -41,6 +44,51 @@ DIALS = f"""
     line.send(bytes.fromhex("00010000 0802000105 04038090a3" + facility + "70028031a1"))
     '
 """
+
+SABME, DISC, UA, DM = "00017f", "000153", "000173", "00011f"
+RESTART = "00010000 0802000046 790187"
+
+
+def setup(ns=0, call="020001", poll=False):
+    """That of CUG_U01_001, in its frame."""
+    facility = "1c1191a10e020101020102 30068101ff820105"
+    return f"0001{ns << 1:02x}{poll:02x} 08{call}05 04038090a3 {facility} 70028031a1"
+
+
+FRAMES = {
+    "is right": ([SABME, setup()], "pass", ""),
+    "repeats its frame": ([SABME, setup(), setup(poll=True)], "pass", ""),
+    "recovers from a lost frame": ([SABME, setup(ns=1), RESTART, setup(ns=1)], "pass", ""),
+    "brings the link up late": ([setup(), SABME, setup()], "pass", ""),
+    "sends no SABME": ([setup()], "inconclusive", "link"),
+    "sends SABME too late": ([setup(), SABME], "inconclusive", "link"),
+    "skips an N(S)": ([SABME, setup(ns=1)], "fail 1", "out of sequence"),
+    "repeats an N(S)": ([SABME, RESTART, setup(), setup(poll=True)], "fail 1", "out of sequence"),
+    "has a call reference of one octet": ([SABME, setup(call="0101")], "fail 1", "call reference"),
+    "has the global call reference": ([SABME, setup(call="020000")], "fail 1", "call reference"),
+}
+
+
+@pytest.mark.parametrize("terminal", FRAMES)
+async def test_a_setup_counts_only_if_the_gateway_takes_it(client, monkeypatch, terminal):
+    frames, expected, reason = FRAMES[terminal]
+
+    async def perform(device, action, case):
+        """The answer to a last DISC shows that the gateway has had every frame."""
+        if isinstance(action, Dial):
+            plug, answers = device._terminal.plug, asyncio.Queue()
+            plug.on_frame = lambda frame: frame.hex() in (UA, DM) and answers.put_nowait(frame)
+            for frame in [*frames, DISC]:
+                plug.send(bytes.fromhex(frame))
+            for _ in range(frames.count(SABME) + 1):
+                await asyncio.wait_for(answers.get(), 10)
+        return ""
+
+    monkeypatch.setattr(ReferenceTerminal, "perform", perform)
+    file = reference().model_copy(update={"ixit": Ixit(timeout=0.05)})
+    (report,) = (await run(client, ["U01_001"], file)).values()
+    assert verdict(report) == expected, report.result.reason
+    assert reason in report.result.reason
 
 
 @pytest.mark.parametrize("fault", FAULTS)

@@ -1,12 +1,15 @@
 """TS 103 975 5.2.1 over ISDN: the originating terminal asks for a closed user group."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import ClassVar
 
 from sslab.protocols.lapd import Frame, FrameError, Kind
+from sslab.protocols.lapd.link import MODULUS
 from sslab.protocols.q931 import Message, Q931Error, Type, elements
+from sslab.protocols.q931.message import GLOBAL_REFERENCE
 from sslab.v1.tap_pb2 import PROTOCOL_LAPD, WireEvent
 from sslab_cases.cug.terminal import REQUESTS, Request, describe, expect_operation
 from sslab_cases.ims.bench import ImsBench
@@ -38,21 +41,56 @@ class TerminalBench(ImsBench):
             self.exits.push_async_callback(self.device.close)
 
     async def expect_setup(self) -> tuple[Message, WireEvent]:
-        """The first since the device was asked to act."""
-        event = await self.wire.wait(
-            lambda each: each.subscriber == self.subscriber.name and _setup_in(each) is not None,
+        """The first that the gateway's link takes, since the device was asked to act."""
+        deadline = time.monotonic() + (0 if self._trouble else self.patience)
+        ignored = rejected = None
+        while event := await self.wire.wait(
+            lambda each: self._on_access(each) and _setup_in(each) is not None,
             since=self._seen,
-            timeout=0 if self._trouble else self.patience,
+            timeout=deadline - time.monotonic(),
+        ):
+            await self.wire.sync()
+            self._seen = 1 + next(i for i, each in enumerate(self.wire.events) if each is event)
+            before, answer = self._gateways_frames()
+            if answer and answer.kind is Kind.REJ:
+                rejected = rejected or event
+            elif _acknowledges(answer, event) and not _acknowledges(before, event):
+                setup = _setup_in(event)
+                assert setup
+                return setup, event
+            ignored = ignored or event
+        self.raise_trouble()
+        if rejected:
+            expected, received = "the next N(S)", f"N(S) {Frame.parse(rejected.payload).ns}, which got REJ"
+            raise Failure(
+                "the SETUP is out of sequence", expected=expected, received=received, event=rejected
+            )
+        if ignored:
+            raise Inconclusive("the SETUP was ignored: the link was down or out of step", event=ignored)
+        raise Inconclusive("the device sent no SETUP")
+
+    def _on_access(self, event: WireEvent) -> bool:
+        return event.protocol == PROTOCOL_LAPD and event.subscriber == self.subscriber.name
+
+    def _gateways_frames(self) -> tuple[Frame | None, Frame | None]:
+        """Its last before the frame just seen, and its answer to that, which comes at once or never."""
+        earlier = filter(self._on_access, reversed(self.wire.events[: self._seen]))
+        before = next((each for each in earlier if not each.received), None)
+        after = next(filter(self._on_access, self.wire.events[self._seen :]), None)
+        return (
+            Frame.parse(before.payload) if before else None,
+            Frame.parse(after.payload) if after and not after.received else None,
         )
-        if not event or not (setup := _setup_in(event)):
-            self.raise_trouble()
-            raise Inconclusive("the device sent no SETUP")
-        return setup, event
+
+
+def _acknowledges(frame: Frame | None, event: WireEvent) -> bool:
+    following = (Frame.parse(event.payload).ns + 1) % MODULUS
+    return frame is not None and frame.kind.numbered and frame.nr == following
 
 
 def _setup_in(event: WireEvent) -> Message | None:
     with suppress(FrameError, Q931Error):
-        if event.protocol == PROTOCOL_LAPD and event.received:
+        if event.received:
             frame = Frame.parse(event.payload)
             if (frame.kind, frame.cr, frame.sapi, frame.tei) == (Kind.INFO, False, 0, 0):
                 message = Message.parse(frame.payload)
@@ -67,6 +105,8 @@ async def requests(row: Request, bench: TerminalBench) -> None:
         await bench.attempt(Dial(number, CugRequest(wanted.index, wanted.outgoing_access)))
         setup, event = await bench.expect_setup()
         try:
+            if setup.reference_length != 2 or setup.reference == GLOBAL_REFERENCE:
+                raise ValueError("the gateway takes only a call reference of two octets that is not 0")
             elements.check(setup)
             sent = cug_request_in(setup)
         except ValueError as error:
