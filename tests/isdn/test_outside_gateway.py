@@ -8,7 +8,7 @@ from sslab.capture import pcapng
 from sslab.devicefile import DeviceFile, GatewayAccess, load_device
 from sslab.errors import UsageError
 from sslab.protocols.cug import Operation
-from sslab.protocols.q931 import Cause, Id, Type
+from sslab.protocols.q931 import Cause, Channel, Id, Message, Type, elements
 from sslab.protocols.q931.channels import Channels
 from sslab.protocols.q931.supplementary import cug_call, facility
 from sslab.wiring import Address
@@ -109,6 +109,19 @@ async def test_a_call_offered_on_a_full_access_fails(judge_outside, monkeypatch)
 
     monkeypatch.setattr(Channels, "pick", takes_a_busy_one)
     assert verdicts(await judge_outside(["all-channels-busy"])) == ["fail 3"]
+
+
+async def test_a_call_accepted_on_a_full_access_fails(judge_outside):
+    """The terminal refuses the busy channel, and the answer to its RELEASE is no refusal of the gateway's."""
+    accepts = gateways.on(
+        Type.RELEASE_COMPLETE,
+        lambda refusal: [
+            Message(Type.CALL_PROCEEDING, refusal.reference, True, (Channel(1, True).element(),))
+        ],
+        lambda message: message.find(Id.CAUSE) and elements.cause_of(message) == Cause.NO_CHANNEL_AVAILABLE,
+    )
+    (report,) = (await judge_outside(["all-channels-busy"], down=accepts)).values()
+    assert (verdict(report), report.result.reason) == ("fail 2", "the call was accepted with no channel free")
 
 
 async def test_a_link_that_is_down_taken_for_a_refusal_fails(judge_outside, monkeypatch):

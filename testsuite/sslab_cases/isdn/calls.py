@@ -96,7 +96,7 @@ async def all_channels_busy(bench: GatewayBench) -> None:
             await take_a_channel()
     async with bench.step("2", "one more from the access is refused with cause 34"):
         refused = user.dial(far.party.number, channel=Channel())
-        await checks.expect_cleared(bench, refused, Cause.NO_CHANNEL_AVAILABLE)
+        await checks.expect_no_channel(bench, refused)
         await checks.expect_no_offer(bench, "a call with no channel was sent on")
     async with bench.step("3", "a call to the access is refused with cause 34, and not offered"):
         await checks.expect_cleared(bench, far.dial(user.party.number), Cause.NO_CHANNEL_AVAILABLE)

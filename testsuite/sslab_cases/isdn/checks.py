@@ -4,7 +4,7 @@ import asyncio
 import time
 
 from sslab.protocols import cug, rose
-from sslab.protocols.q931 import Message, Type, supplementary
+from sslab.protocols.q931 import Cause, Id, Message, Type, supplementary
 from sslab.protocols.q931.elements import B_CHANNELS
 from sslab.v1.agcf_pb2 import GetAccessRequest
 from sslab_cases.cug.rows import Role
@@ -96,6 +96,16 @@ async def expect_channel(bench: GatewayBench, placed: IsdnLeg) -> None:
     if placed.call.core.channel is None:
         expected = "a response that names a free B-channel"
         raise await bench.failure("the call got no channel of its own", expected, placed.first(*Type))
+
+
+async def expect_no_channel(bench: GatewayBench, placed: IsdnLeg) -> None:
+    """On a full access. The terminal releases a call that gets a busy channel, and that is no refusal."""
+    await expect_cleared(bench, placed)
+    first = placed.call.first(Type.SETUP_ACKNOWLEDGE, Type.CALL_PROCEEDING, Type.ALERTING, Type.CONNECT)
+    if first and first.find(Id.CHANNEL_IDENTIFICATION):
+        received = Signal.of_q931(placed.party, first)
+        raise await bench.failure("the call was accepted with no channel free", "a refusal", received)
+    await expect_cleared(bench, placed, Cause.NO_CHANNEL_AVAILABLE)
 
 
 async def expect_cleared(bench: GatewayBench, leg: Leg, cause: int | None = None) -> None:
