@@ -35,6 +35,13 @@ def then(kind, *more):
     return on(kind, lambda message: [message, *more])
 
 
+CLEARS = {"down": then(Type.CONNECT, Message(DISCONNECT, 1, True, (elements.cause(41),)))}
+CLEARS_CALLEE = {
+    "down": then(Type.CONNECT_ACKNOWLEDGE, Message(DISCONNECT, 1, False, (elements.cause(41),))),
+    "up": drops(Type.RELEASE),
+}
+
+
 def becomes(kind, other):
     return on(kind, lambda message: [with_element(replace(message, type=other), elements.cause(62))])
 
@@ -91,9 +98,12 @@ WRONG = {
     "connects with no channel": ("N03_009", NO_CHANNEL, "3", "could not accept"),
     "leaves CONNECT unacknowledged": (
         "N06_003", {"down": drops(Type.CONNECT_ACKNOWLEDGE)}, "3", "not acknowledged"),
+    "connects and clears": ("N03_009", CLEARS, "3", "cleared after the answer"),
+    "connects and clears the callee alone": ("N03_009", CLEARS_CALLEE, "3", "the answer"),
     "offers twice": ("N03_009", {"down": then(Type.CONNECT_ACKNOWLEDGE, STRAY)}, "3", "twice"),
     "misdials the conference": (
         "N11_001", {"up": sets(SETUP, Number("8881").element(Id.CALLED_PARTY_NUMBER))}, "2", "put through"),
+    "joins and clears": ("N11_001", CLEARS, "2", "cleared after the answer"),
     "joins and offers": ("N11_001", {"down": then(Type.CONNECT, STRAY)}, "2", "sent on as well"),
     "loses a request that is to be diverted": ("N12_004", NO_REQUEST, "2", "not offered to the callee"),
     "gives up on a ringing call": ("N12_007", {"down": becomes(Type.ALERTING, DISCONNECT)}, "3", "timer"),
@@ -111,6 +121,7 @@ WRONG = {
     "alerts with no channel": ("isdn-to-sip", NO_CHANNEL, "2", "could not accept"),
     "connects a ringing call": (
         "isdn-to-sip", {"down": followed_by(Type.ALERTING, Type.CONNECT)}, "3", "before its answer"),
+    "clears before the caller does": ("isdn-to-sip", CLEARS, "3", "cleared after the answer"),
     "changes the caller's cause": ("isdn-to-sip", {"up": causes(31, 16)}, "4", "wrong cause"),
     "loses the caller's clearing": ("isdn-to-isdn", {"down": drops(DISCONNECT)}, "4", "not cleared"),
     "never releases": ("isdn-to-sip", {"down": drops(Type.RELEASE)}, "4", "not completed"),
@@ -122,6 +133,7 @@ WRONG = {
         "overlap", {"up": sets(SETUP, elements.SENDING_COMPLETE)}, "1", "no more digits"),
     "loses later digits": ("overlap", {"up": drops(Type.INFORMATION)}, "2", "not offered"),
     "loses the answer after overlap": ("overlap", {"down": drops(Type.CONNECT)}, "3", "not put through"),
+    "connects and clears after overlap": ("overlap", CLEARS, "3", "cleared after the answer"),
     "gives one channel twice": (
         "all-channels-busy", {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element())},
         "1", "no channel"),

@@ -33,6 +33,7 @@ async def basic_call(on_isdn: tuple[Role, ...], bench: GatewayBench) -> None:
     async with bench.step("3", "the answer reaches the caller"):
         await checks.expect_unanswered(bench, placed)
         await checks.expect_answer(bench, placed, offered)
+        await checks.expect_only_call(bench, "the call was sent on twice", placed, offered)
     async with bench.step("4", "the caller's clearing reaches the callee, with its cause"):
         await _clear(bench, placed, offered, Cause.NORMAL_UNSPECIFIED)
     async with bench.step("5", "in a second call, the callee's clearing reaches the caller, with its cause"):
@@ -75,7 +76,7 @@ async def overlap(bench: GatewayBench) -> None:
     async with bench.step("3", "the answer reaches the caller, and nobody else is called"):
         await checks.expect_unanswered(bench, placed)
         await checks.expect_answer(bench, placed, offered)
-        await checks.expect_no_offer(bench, "the call was sent on twice")
+        await checks.expect_only_call(bench, "the call was sent on twice", placed, offered)
 
 
 @case("lab/isdn/all-channels-busy", "All 30 channels are busy")

@@ -74,14 +74,30 @@ async def expect_answer(bench: GatewayBench, placed: Leg, offered: Leg | None) -
     if offered:
         offered.pick_up()
     await bench.until(lambda: placed.answer or placed.clearing)
-    if placed.clearing or not placed.answer:
+    if not placed.answer:
         raise await bench.failure("the call was not put through", "CONNECT or 200", placed.clearing)
     await _expect_accepted(bench, placed, placed.answer)
+    await _expect_not_cleared(bench, placed)
     if offered:
         await bench.until(lambda: offered.confirmed or offered.clearing)
         if not offered.confirmed:
             expected = "CONNECT ACKNOWLEDGE or ACK"
             raise await bench.failure("the answer was not acknowledged", expected, offered.clearing)
+
+
+async def expect_only_call(bench: GatewayBench, why: str, *legs: Leg) -> None:
+    """An answered call stays up. `why` is the reason if another is offered."""
+    await bench.wire.sync()
+    await bench.until(lambda: bench.stray or any(leg.clearing for leg in legs), bench.quiet)
+    if bench.stray:
+        raise await bench.failure(why, "nothing", bench.stray)
+    await _expect_not_cleared(bench, *legs)
+
+
+async def _expect_not_cleared(bench: GatewayBench, *legs: Leg) -> None:
+    for leg in legs:
+        if leg.clearing:
+            raise await bench.failure("the call was cleared after the answer", "nothing", leg.clearing)
 
 
 async def _expect_accepted(bench: GatewayBench, placed: Leg, signal: Signal) -> None:

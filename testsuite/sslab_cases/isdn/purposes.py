@@ -64,7 +64,7 @@ async def conference(bench: GatewayBench, row: Conference) -> None:
         placed = bench.isdn[CALLER].dial(number, row.request)
     async with bench.step("2", "the conferee gets CONNECT, and nobody is called"):
         await checks.expect_answer(bench, placed, None)
-        await checks.expect_no_offer(bench, "the call was sent on as well")
+        await checks.expect_only_call(bench, "the call was sent on as well", placed)
 
 
 async def diverted(bench: GatewayBench, row: Diverted) -> None:
@@ -136,7 +136,7 @@ async def _answered(bench: GatewayBench, number: int, placed: Leg, offered: Leg)
     async with bench.step(str(number), "the answer reaches the caller, and nobody else is called"):
         await checks.expect_unanswered(bench, placed)
         await checks.expect_answer(bench, placed, offered)
-        await checks.expect_no_offer(bench, "the call was sent on twice")
+        await checks.expect_only_call(bench, "the call was sent on twice", placed, offered)
 
 
 _WHOLE = (
