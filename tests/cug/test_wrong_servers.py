@@ -76,6 +76,11 @@ def answers(contact):
     return lambda invite: invite.transaction.reply(200, [("Contact", f"<{contact}>")] if contact else [])
 
 
+def answers_by_itself(invite):
+    invite.forward(None, screen=lambda response: False)
+    answers(ELSEWHERE)(invite)
+
+
 def with_part(content_type, content):
     def script(invite):
         offer = b"v=0\r\nm=audio 9 RTP/AVP 8\r\n"
@@ -118,9 +123,10 @@ WRONG = [
     ("N02_005", forwards(None, parts=[Part("application/sdp", b"?")]), "2", "broken"),
     ("N02_005", with_part("application/xml", b"<cug/>"), "2", "wrong type"),
     ("N02_005", forwards(None, without=["Contact"]), "3", "cannot be answered"),
-    ("N02_005", in_turn(forwards(None), rejects(403)), "3", "not put through"),
+    ("N02_005", in_turn(forwards(None), rejects(403)), "3", "before the callee had answered"),
     ("N02_005", forwards(None, screen=lambda response: False), "3", "not put through"),
-    ("N02_005", in_turn(forwards(None), forwards(None, to=ELSEWHERE)), "3", "not put through"),
+    ("N02_005", in_turn(forwards(None), forwards(None, to=ELSEWHERE)), "3", "before the callee had answered"),
+    ("N02_005", answers_by_itself, "3", "before the callee had answered"),
     ("N08_001", forwards(ANOTHER), "2", "wrong CUG data"),
     ("N08_001", forwards(cug.GroupCall(*HOME.value, True)), "2", "wrong CUG data"),
     ("N08_001", forwards(cug.Operation(5)), "2", "wrong CUG data"),
@@ -186,6 +192,7 @@ def one_pass(then):
 RIGHT = [
     ("N01_009", rejects(403), "no Q.850 cause"),
     ("N08_001", forwards(), None),
+    ("N08_001", in_turn(forwards(), lambda invite: invite.transaction.reply(183)), None),
     ("N08_001", forwards(None), None),
     ("N08_001", forwards(cug.Operation(7)), None),
     ("N11_001", focus(answers(ELSEWHERE)), "not the conference's"),

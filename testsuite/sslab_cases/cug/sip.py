@@ -213,7 +213,9 @@ async def _sends_nothing_on(bench: ServerBench, number: int) -> None:
 
 async def _answered(bench: ServerBench, number: int, invite: Reaction) -> None:
     async with bench.step(str(number), "the answer reaches the caller, and nobody else is called"):
-        bench.take(invite).answer()
+        call = bench.take(invite)
+        await checks.expect_nothing(bench, "the server acted before the callee had answered")
+        call.answer()
         checks.expect_200(await bench.next(), "the call was not put through")
         await checks.expect_nothing(bench, "the call was sent on twice")
 
