@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from sslab.devicefile import Ixit
 from sslab.v1 import collector_pb2 as pb
 from sslab_devices.actions import CugRequest, Dial
 from tests.support.devices import reference
@@ -27,6 +28,13 @@ async def test_a_wrong_request_fails(judge, fault, case):
     result = (await judge(case, reference(faults=[fault]))).result
     assert (result.verdict, result.failed_step) == (pb.VERDICT_FAIL, "1")
     assert FAULTS[fault][1] in result.received != result.expected
+
+
+async def test_a_right_request_in_a_call_that_the_network_refuses_fails(judge):
+    device = reference(faults=["dial_wrong_number"]).model_copy(update={"ixit": Ixit(timeout=1)})
+    result = (await judge(WITH_ACCESS, device)).result
+    assert (result.verdict, result.failed_step) == (pb.VERDICT_FAIL, "1")
+    assert "did not reach the number" in result.reason
 
 
 def test_the_control_command_is_given_no_index_key_when_there_is_none():

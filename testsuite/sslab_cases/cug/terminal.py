@@ -38,6 +38,7 @@ class Request:
 
         async with ims.step("1", f"the UE sends INVITE with {describe(wanted)}"):
             await ims.attempt(Dial(ims.far_number, CugRequest(wanted.index, wanted.outgoing_access)))
+            await ims.expect_call(ss)
             invite = await ims.next_event(lambda each: each.received and each.summary.startswith("INVITE "))
             if not invite:
                 ims.raise_trouble()
