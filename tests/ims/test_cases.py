@@ -9,6 +9,7 @@ from sslab.capture import pcapng
 from sslab.devicefile import Ixit
 from sslab_devices import ut
 from sslab_devices.sip.faults import FAULTS, TOLERATED
+from sslab_devices.sip.registration import Registration
 from tests.cug import test_terminal
 from tests.support import tshark
 from tests.support.devices import reference
@@ -35,6 +36,7 @@ FAILURES = {
     "auts_withheld": ({RESYNC: "2"}, "did not resynchronise / nothing"),
     "mac_unchecked": ({WRONG_MAC: "2"}, "sent a response"),
     "mac_gets_auts": ({WRONG_MAC: "2"}, "sent auts"),
+    "mac_answered_too": ({WRONG_MAC: "2"}, "whose MAC is wrong / .*a response"),
     "deregister_refreshes": ({DEREGISTER: "1"}, "still registered"),
     "trying_via_dropped": ({DEFLECTION: "2"}, "the 100 has Via"),
     "deflect_486": ({DEFLECTION: "3"}, "not 302 / 486 Busy Here$"),
@@ -146,6 +148,25 @@ async def test_each_fault_fails_at_its_step(judge_each, transport, tmp_path):
     expected = "302 Moved Temporarily with Contact <sip:user@company.com>"
     assert {report.result.expected for report in deflections} == {expected}
     assert_all_sip(deflections, tmp_path / "all.pcapng")
+
+
+@pytest.mark.parametrize(("turn", "step"), [(1, "2"), (2, "3")])
+async def test_res_for_a_wrong_mac_fails_behind_a_true_registration(judge, monkeypatch, turn, step):
+    """The UE puts its first challenge aside, and answers it once it has registered `turn` times."""
+    negotiate, challenges = Registration._negotiate, []
+
+    async def out_of_order(self, expires):
+        exchange = self._endpoint.exchange
+        challenges.append(await exchange(self._request(expires, None)))
+        accepted = await negotiate(self, expires)
+        if len(challenges) == turn:
+            await exchange(self._request(expires, self._login.take(challenges[0], "WWW-Authenticate")))
+        return accepted
+
+    monkeypatch.setattr(Registration, "_negotiate", out_of_order)
+    report = await judge(WRONG_MAC, reference(faults=["mac_unchecked"]))
+    assert (report.verdict, report.failed_step) == ("fail", step)
+    assert "whose MAC is wrong" in report.result.reason
 
 
 async def test_what_cannot_be_judged_is_inconclusive(judge_each):

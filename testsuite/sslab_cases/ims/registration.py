@@ -1,5 +1,9 @@
 """The lab's own cases for IMS registration."""
 
+from contextlib import suppress
+
+from sslab.protocols.digest import Challenge, Credentials, DigestError
+from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import parse
 from sslab.v1 import tap_pb2
 from sslab.v1.cscf_pb2 import FLAW_STALE_SQN, FLAW_WRONG_MAC
@@ -69,7 +73,8 @@ async def resynchronisation(ims: ImsBench) -> None:
 @case("lab/ims/wrong-mac", "AKA with a wrong network MAC", needs=(IMS, "aka_mac_check"))
 async def wrong_mac(ims: ImsBench) -> None:
     await ims.attach_unregistered(SIP_AUTH_AKA, FLAW_WRONG_MAC)
-    await challenged(ims)
+    challenge = await challenged(ims)
+    nonce = Challenge.parse(parse(challenge.payload).get("WWW-Authenticate") or "").nonce
     async with ims.step("2", "the UE gives the false network neither RES nor AUTS"):
         answer = await ims.next_register()
         if answer and answer.outcome.authentication != tap_pb2.AUTHENTICATION_CHALLENGED:
@@ -79,11 +84,13 @@ async def wrong_mac(ims: ImsBench) -> None:
                 received=f"a REGISTER that got {answer.summary} {answer.outcome.reason}",
                 event=answer,
             )
+        await expect_unanswered(ims, nonce)
         if not answer or answer.outcome.status != 403:
             ims.finding("the UE did not report the wrong MAC by a REGISTER with an empty response")
     async with ims.step("3", "the UE answers a true challenge"):
         await ims.attempt(Register(), afresh=False)
         await ims.expect_registered()
+        await expect_unanswered(ims, nonce)
 
 
 @case("lab/ims/deregistration", "De-registration", needs=IMS)
@@ -107,7 +114,7 @@ async def deregistration(ims: ImsBench) -> None:
         ims.raise_trouble()
 
 
-async def challenged(ims: ImsBench) -> None:
+async def challenged(ims: ImsBench) -> tap_pb2.WireEvent:
     async with ims.step("1", "the UE sends REGISTER, and is challenged"):
         await ims.attempt(Register())
         answer = await ims.expect_register()
@@ -116,3 +123,25 @@ async def challenged(ims: ImsBench) -> None:
         if answer.outcome.status != 401:
             expected, received = "a REGISTER that can be challenged", f"one that got {answer.summary}"
             raise Failure(answer.outcome.reason, expected=expected, received=received, event=answer)
+    return answer
+
+
+async def expect_unanswered(ims: ImsBench, nonce: str) -> None:
+    """The registrar judges only the first use of a nonce, and that may come behind other REGISTERs."""
+    await ims.wire.sync()
+    for event in ims.wire.events:
+        for sent in _credentials_in(event):
+            if sent.nonce == nonce and (sent.response or sent.auts):
+                raise Failure(
+                    "the UE answered a challenge whose MAC is wrong",
+                    expected="a REGISTER with an empty response and no auts",
+                    received=f"a REGISTER with that nonce and {'auts' if sent.auts else 'a response'}",
+                    event=event,
+                )
+
+
+def _credentials_in(event: tap_pb2.WireEvent) -> list[Credentials]:
+    with suppress(SipError, DigestError):
+        if event.summary.startswith("REGISTER "):
+            return [Credentials.parse(each) for each in parse(event.payload).fields("Authorization")]
+    return []

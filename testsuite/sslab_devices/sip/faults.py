@@ -115,6 +115,7 @@ _REGISTRATION = {
     "auts_withheld": _auts("gives up at a stale SQN", lambda sent: None),
     "mac_unchecked": Fault("accepts a wrong MAC", card=tampering.card_that_ignores(aka.MacFailure)),
     "mac_gets_auts": Fault("answers a wrong MAC with AUTS", card=tampering.card_with_auts_for_all),
+    "mac_answered_too": Fault("reports a wrong MAC, and then answers it", tampering.response_after_report),
     "deregister_refreshes": Fault(
         "refreshes its binding when it should end it",
         register=registers(substitute("Contact", "expires=0$", "expires=600")),

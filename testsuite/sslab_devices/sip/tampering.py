@@ -55,6 +55,17 @@ def answer_only_in_183(message: Message) -> list[Message]:
     return [*edited("200 INVITE", status(183))(message), *edited("200 INVITE", no_body)(message)]
 
 
+def response_after_report(message: Message) -> list[Message]:
+    """The report has used the nonce up, so the registrar cannot tell this response from one made with RES."""
+    header = message.get("Authorization")
+    if not header or not (report := Credentials.parse(header)).nonce or report.response:
+        return [message]
+    answer = deepcopy(message)
+    answer.set("Via", message.via._replace(params={"branch": f"{message.via.branch}-answer"}))
+    answer.set("Authorization", replace(report, response="0" * 32).format())
+    return [message, answer]
+
+
 def status(code: int) -> Edit:
     def edit(message: Message) -> None:
         assert isinstance(message, Response)
