@@ -81,6 +81,11 @@ WRONG = {
     "gives 53 for barring": ("N06_006", {"down": causes(29, 53)}, "2", "wrong cause"),
     "gives no cause": ("N10_001", {"down": strips(DISCONNECT, Id.CAUSE)}, "2", "wrong cause"),
     "skips DISCONNECT": ("N01_009", {"down": becomes(DISCONNECT, Type.RELEASE)}, "2", "no DISCONNECT"),
+    "rejects with a call reference of one octet": (
+        "N01_009", {"down": on(DISCONNECT, lambda message: [replace(message, reference_length=1)])},
+        "2", "not rejected"),
+    "rejects and offers with a call reference of one octet": (
+        "N08_002", {"down": then(Type.RELEASE_COMPLETE, replace(STRAY, reference_length=1))}, "3", "as well"),
     "rejects and offers": ("N08_002", {"down": then(Type.RELEASE_COMPLETE, STRAY)}, "3", "sent on as well"),
     "rejects and offers badly": (
         "N08_005", {"down": then(Type.RELEASE_COMPLETE, replace(STRAY, elements=()))}, "3", "as well"),

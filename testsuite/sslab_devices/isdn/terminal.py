@@ -103,7 +103,8 @@ class Terminal(AccessListener):
         self._wake()
 
     def on_message(self, message: Message) -> None:
-        call = self._calls.get((message.reference, message.flag))
+        # The access ignores a call reference of another length, so such a message is of no call.
+        call = self._calls.get((message.reference, message.flag)) if message.reference_length == 2 else None
         if message.type == Type.SETUP and (not call or call.released):
             self.unusable.append(message)
         elif call and not call.released:
