@@ -11,10 +11,12 @@ from sslab.protocols.cug import Operation
 from sslab.protocols.q931 import Cause, Channel, Id, Message, Type, elements
 from sslab.protocols.q931.channels import Channels
 from sslab.protocols.q931.supplementary import cug_call, facility
+from sslab.protocols.sip.outgoing import Outgoing
 from sslab.wiring import Address
-from sslab_agcf import causes
+from sslab_agcf import causes, originating
 from sslab_agcf.ports import Port
 from sslab_agcf.terminating import Terminating
+from sslab_cases.isdn.bench import GatewayBench
 from sslab_runner.lab import LabClient
 from tests.isdn import gateways
 from tests.isdn.gateways import NUMBERS, case_id, free_port, outside_gateway, run, sets, strips, verdict
@@ -122,6 +124,38 @@ async def test_a_call_accepted_on_a_full_access_fails(judge_outside):
     )
     (report,) = (await judge_outside(["all-channels-busy"], down=accepts)).values()
     assert (verdict(report), report.result.reason) == ("fail 2", "the call was accepted with no channel free")
+
+
+class AcksAnotherInvite(Outgoing):
+    def _acknowledge(self, dialog, invite, response, *, answering):
+        other = invite.copy()
+        other.set("CSeq", f"{invite.cseq[0] + 1} INVITE")
+        return super()._acknowledge(dialog, other, response, answering=answering)
+
+
+class EndsOutOfOrder(Outgoing):
+    """Only after a restart, where the case asks no more than that the far end is cleared."""
+
+    def hang_up(self, headers=()):
+        if self.dialog and "cause=16" not in str(headers):
+            self.dialog.local_sequence -= 1
+        super().hang_up(headers)
+
+
+@pytest.mark.parametrize(
+    ("call", "name", "step"),
+    [
+        (AcksAnotherInvite, "overlap", "3"),
+        (EndsOutOfOrder, "restart-by-user", "2"),
+    ],
+)
+async def test_a_request_that_the_phone_does_not_take_fails(judge_outside, monkeypatch, call, name, step):
+    """The step that waits in vain does so briefly."""
+    usual = GatewayBench.timeout.fget
+    brief = property(lambda bench: 0.3 if bench.steps[-1].step == step else usual(bench))
+    monkeypatch.setattr(GatewayBench, "timeout", brief)
+    monkeypatch.setattr(originating, "Outgoing", call)
+    assert verdicts(await judge_outside([name])) == [f"fail {step}"]
 
 
 async def test_a_link_that_is_down_taken_for_a_refusal_fails(judge_outside, monkeypatch):

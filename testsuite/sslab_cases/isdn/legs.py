@@ -2,7 +2,8 @@
 
 import time
 from abc import ABC, abstractmethod
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from sslab.protocols import q931
@@ -156,6 +157,14 @@ class SipLeg(Leg):
         self.call = call
         self.received: list[tuple[Message, bytes]] = []
 
+    @contextmanager
+    def receiving(self, message: Message, octets: bytes) -> Iterator[None]:
+        """Around the phone's handling of a message. A request that it refuses or ignores does not count."""
+        live = not self.released
+        yield
+        if isinstance(message, Response) or (live and self.released) or self._acknowledges(message):
+            self.received.append((message, octets))
+
     def response(self, statuses: range) -> Response | None:
         """The first such to the INVITE."""
         responses = (message for message, _ in self.received if isinstance(message, Response))
@@ -205,6 +214,10 @@ class SipLeg(Leg):
     def _incoming(self) -> IncomingCall:
         assert isinstance(self.call, IncomingCall)
         return self.call
+
+    def _acknowledges(self, message: Message) -> bool:
+        """The CSCF has checked the dialog's tags."""
+        return self.call.core.dialog is not None and message.cseq == (self.call.invite.cseq[0], "ACK")
 
     def _request(self, *methods: str) -> Request | None:
         requests = (message for message, _ in self.received if isinstance(message, Request))

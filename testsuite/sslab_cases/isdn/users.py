@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from sslab.protocols import cug
 from sslab.protocols.q931 import Channel, summary, supplementary
@@ -91,9 +91,9 @@ class SipUser:
     @contextmanager
     def receiving(self, data: bytes, message: Message | None, flow: Flow) -> Iterator[None]:
         self._octets = data
-        if message and (leg := self._legs.get(message.first("Call-ID") or "")):
-            leg.received.append((message, data))
-        yield
+        leg = self._legs.get(message.first("Call-ID") or "") if message else None
+        with leg.receiving(message, data) if message and leg else nullcontext():
+            yield
         self._on_news()
 
     def _on_incoming(self, call: IncomingCall) -> None:
