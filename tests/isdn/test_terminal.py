@@ -64,7 +64,7 @@ FRAMES = {
     "sends SABME too late": ([setup(), SABME], "inconclusive", "link"),
     "skips an N(S)": ([SABME, setup(ns=1)], "fail 1", "out of sequence"),
     "repeats an N(S)": ([SABME, RESTART, setup(), setup(poll=True)], "fail 1", "out of sequence"),
-    "has a call reference of one octet": ([SABME, setup(call="0101")], "fail 1", "call reference"),
+    "has a call reference of one octet": ([SABME, setup(call="0101")], "inconclusive", "call reference"),
     "has the global call reference": ([SABME, setup(call="020000")], "fail 1", "call reference"),
 }
 

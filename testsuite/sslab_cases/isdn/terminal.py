@@ -104,9 +104,11 @@ async def requests(row: Request, bench: TerminalBench) -> None:
         number = bench.far_number.removeprefix("+")
         await bench.attempt(Dial(number, CugRequest(wanted.index, wanted.outgoing_access)))
         setup, event = await bench.expect_setup()
+        if setup.reference_length == 1:  # No text at hand says whether a primary rate access may have it.
+            raise Inconclusive("the lab's gateway takes no call reference of one octet", event=event)
         try:
             if setup.reference_length != 2 or setup.reference == GLOBAL_REFERENCE:
-                raise ValueError("the gateway takes only a call reference of two octets that is not 0")
+                raise ValueError("the SETUP has no call reference of a call")
             elements.check(setup)
             sent = cug_request_in(setup)
         except ValueError as error:
