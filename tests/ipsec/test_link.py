@@ -35,7 +35,9 @@ FAILURES = [
     ("same_spis", RENEW, "1", "repeats the client port or an SPI"),
     ("answers_over_old", RENEW, "2", "did not come over the new associations"),
     ("keeps_old", RENEW, "3", "keeps to the old associations"),
+    ("old_verify", RENEW, "3", "Security-Verify is not the Security-Server"),
     ("plain_refresh", LEAVE, "1", "REGISTER is not protected"),
+    ("plain_retry", LEAVE, "1", "REGISTER is not protected"),
 ]
 TSHARK_NAMES = {
     "hmac-sha-1-96": "HMAC-SHA-1-96 [RFC2404]",

@@ -62,7 +62,10 @@ class IpsecBench(ImsBench):
 
     async def expect_protected_register(self) -> WireEvent:
         """The answer to the UE's next REGISTER, which came over ESP."""
-        answer = await self.expect_register()
+        return self.expect_protected(await self.expect_register())
+
+    def expect_protected(self, answer: WireEvent) -> WireEvent:
+        """The same answer, if its REGISTER came over ESP."""
         if not (request := self.request_of(answer)).spi:
             received = "a REGISTER without ESP"
             raise Failure(
@@ -137,12 +140,14 @@ async def reauthentication(ims: IpsecBench) -> None:
         await expect_protected_answer(ims)
     async with ims.protected_step("3", "the UE sends its next request over the new associations"):
         await ims.attempt(Register())
-        request = ims.request_of(await ims.expect_protected_register())
-        if request.spi not in spis:
+        answer = await ims.expect_protected_register()
+        if (request := ims.request_of(answer)).spi not in spis:
             expected, received = f"a REGISTER with SPI {spis[0]}", f"one with SPI {request.spi}"
             raise Failure(
                 "the UE keeps to the old associations", expected=expected, received=received, event=request
             )
+        if answer.outcome.status not in (200, 401):
+            raise refused(answer, answer.outcome.reason, "a REGISTER that is accepted or challenged")
 
 
 @case("lab/ims/ipsec-deregistration", "De-registration with IMS security")
@@ -151,11 +156,16 @@ async def deregistration(ims: IpsecBench) -> None:
     async with ims.protected_step("1", "the UE de-registers over the associations, and has no binding left"):
         await ims.attempt(Deregister())
         answer = await ims.expect_protected_register()
-        while await ims.is_registered():
+        # The binding may be gone already, by a later REGISTER that is yet to be judged.
+        while not leaves_no_binding(answer) or await ims.is_registered():
             if not (later := await ims.next_register()):
                 raise refused(answer, "the UE is still registered", "a REGISTER that expires its Contact")
-            answer = later
+            answer = ims.expect_protected(later)
         ims.raise_trouble()
+
+
+def leaves_no_binding(answer: WireEvent) -> bool:
+    return answer.outcome.status == 200 and "Contact" not in parse(answer.payload)
 
 
 def expect_agreement(answer: WireEvent) -> list[int | None]:

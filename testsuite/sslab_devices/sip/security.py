@@ -35,6 +35,8 @@ FAULTS = {
     "ipsec_same_spis": "offers the SPIs in use for new associations",
     "ipsec_answers_over_old": "answers a new challenge over the old associations",
     "ipsec_keeps_old": "goes on with the old associations after a re-authentication",
+    "ipsec_old_verify": "goes back to its first Security-Verify after a re-authentication",
+    "ipsec_plain_retry": "de-registers with a wrong Security-Verify, and when refused, without ESP",
     "ipsec_replays": "sends every ESP packet twice, which the cases tolerate",
 }
 _IN_CLEAR = {"ipsec_plain_invite": "INVITE", "ipsec_plain_ack": "ACK", "ipsec_plain_response": "200 BYE"}
@@ -74,15 +76,24 @@ class SecurePhone(Phone):
             over = None
         elif self._has("answers_over_old"):
             over = self._established or over
+        leaving = (request.get("Contact") or "").endswith(";expires=0")
+        if over and leaving and self._has("plain_retry"):
+            return await self._leave_in_clear(over, request)
         response = await self._register_over(over, request, answering=bool(temporary))
         self._challenge = response if response.status == 401 else None
         if temporary:
             self._offered = self._offered if self._has("same_spis") else self._new_end()
             self._conclude(temporary, accepted=response.status < 300)
-        ended = response.status < 300 and (request.get("Contact") or "").endswith(";expires=0")
-        if ended or response.status in (408, 503):
+        if (leaving and response.status < 300) or response.status in (408, 503):
             self._use(None)
         return response
+
+    async def _leave_in_clear(self, over: Associations, request: Request) -> Response:
+        self._verify[over] = self._verify[over][:-1]
+        await self._register_over(over, request.copy(), answering=False)
+        responses: asyncio.Queue[Response] = asyncio.Queue()
+        self.agent.request(request, self._plain, responses.put_nowait)
+        return await responses.get()
 
     async def _register_over(self, over: Associations | None, request: Request, answering: bool) -> Response:
         flow = self._flow_over(over)
@@ -131,6 +142,8 @@ class SecurePhone(Phone):
         if not accepted:
             self._remove(temporary)
         elif not (self._established and self._has("keeps_old")):
+            if self._established and self._has("old_verify"):
+                self._verify[temporary] = self._verify[self._established]
             self._use(temporary)
 
     def _use(self, associations: Associations | None) -> None:
