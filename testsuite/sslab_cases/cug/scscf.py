@@ -39,6 +39,8 @@ class Scscf(Endpoint):
         super().__init__("sip:scscf@sslab.invalid")
         self.heard = False
         """Whether the server has sent anything at all."""
+        self.invited_at = 0.0
+        """When the server was last handed an INVITE."""
         self._server = server
         self._record = record
         self._reactions: deque[Reaction] = deque()
@@ -53,6 +55,7 @@ class Scscf(Endpoint):
         """Hands the server a new call, for the caller's services or for the callee's."""
         headers = [("From", f"<{caller}>"), ("P-Asserted-Identity", f"<{caller}>")]
         headers += self._isc(caller if originating else callee, originating=originating)
+        self.invited_at = time.monotonic()
         call = self.call(callee, headers=headers, parts=parts)
         self._awaited = call.invite
         return call
@@ -64,6 +67,7 @@ class Scscf(Endpoint):
         for name, value in self._isc(served, originating=False, registered=registered):
             request.add(name, value)
         transaction.reply(100)
+        self.invited_at = time.monotonic()
         Relay(self.shell.layer, transaction).fork(request, self.flow)
 
     def take(self, transaction: ServerTransaction) -> IncomingCall:
