@@ -67,6 +67,7 @@ class LabServicer(LabServiceServicer):
             bsf_name=lab.bsf_name,
             xcap_root=lab.xcap.root,
             advertised_host=lab.advertise or ("" if lab.bind in WILDCARDS else lab.bind),
+            not_reachable_seconds=lab.diversion.not_reachable_after,
             ports=[
                 collector_pb2.Port(
                     name=port,

@@ -23,15 +23,15 @@ async def test_a_lab_with_a_short_timer_passes_on_both_accesses(tmp_path):
             run = await Run.start(client, None, Unobserved())
             await run.judge_all(select(CASES, [f"103975/CUG_N12_01{n}/*" for n in (3, 4, 5)]), jobs=6)
     assert [(report.verdict, report.result.reason) for report in run.reports] == [("pass", "")] * 6
-    assert all("not_reachable_after" in each for report in run.reports for each in report.result.findings)
+    assert not [each for report in run.reports for each in report.result.findings]
 
 
-async def test_the_labs_server_fails_if_it_diverts_early_without_its_timer(judge, client, monkeypatch):
+async def test_the_labs_server_fails_if_it_diverts_before_its_timer(judge, client, monkeypatch):
     def callee(invite):
         invite.forward(None)
         invite.divert()
 
-    monkeypatch.setattr(sip, "LEAST_SILENCE", 60)
+    monkeypatch.setattr(sip, "LEAST_SILENCE", 0)  # That is for other servers.
     device = reference().model_copy(update={"ixit": Ixit(timeout=0.6)})
     async with proxy(two_pass(callee), "N12_013") as server:
         monkeypatch.setattr(client, "address", lambda port: server.shell.address)

@@ -69,6 +69,7 @@ class DescribeLabResponse(_message.Message):
     XCAP_ROOT_FIELD_NUMBER: _builtins.int
     PORTS_FIELD_NUMBER: _builtins.int
     ADVERTISED_HOST_FIELD_NUMBER: _builtins.int
+    NOT_REACHABLE_SECONDS_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     domain: _builtins.str
     naf_name: _builtins.str
@@ -77,6 +78,8 @@ class DescribeLabResponse(_message.Message):
     """Empty, or a path with a leading slash and no trailing one."""
     advertised_host: _builtins.str
     """The host that devices are told to use; empty when the lab does not know it."""
+    not_reachable_seconds: _builtins.float
+    """The lab file's diversion.not_reachable_after."""
     @_builtins.property
     def ports(self) -> _containers.RepeatedCompositeFieldContainer[Global___Port]: ...
     def __init__(
@@ -89,10 +92,11 @@ class DescribeLabResponse(_message.Message):
         xcap_root: _builtins.str = ...,
         ports: _abc.Iterable[Global___Port] | None = ...,
         advertised_host: _builtins.str = ...,
+        not_reachable_seconds: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["advertised_host", b"advertised_host", "bsf_name", b"bsf_name", "domain", b"domain", "naf_name", b"naf_name", "ports", b"ports", "version", b"version", "xcap_root", b"xcap_root"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["advertised_host", b"advertised_host", "bsf_name", b"bsf_name", "domain", b"domain", "naf_name", b"naf_name", "not_reachable_seconds", b"not_reachable_seconds", "ports", b"ports", "version", b"version", "xcap_root", b"xcap_root"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

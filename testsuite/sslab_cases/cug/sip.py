@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr
-from sslab.protocols.sip.message import Response, parse
+from sslab.protocols.sip.message import Response
 from sslab.protocols.sip.uri import Uri
-from sslab.v1.tap_pb2 import WireEvent
 from sslab_cases.cug import cells, checks, ts103975
 from sslab_cases.cug.bench import Differed, ServerBench
 from sslab_cases.cug.parties import fixed, party
@@ -40,7 +39,7 @@ from sslab_runner.verdicts import Failure, Inconclusive
 
 TIMER_TOLERANCE = 0.25
 LEAST_SILENCE = 1.0
-"""A callee who has been silent for less cannot be known to be unreachable, unless the lab file says so."""
+"""Somebody else's server cannot know that a callee who has been silent for less is unreachable."""
 LONGEST_SILENCE = 30.0
 """The most that a lab file lets the lab's server wait for a silent callee."""
 
@@ -177,13 +176,10 @@ async def _trigger(bench: ServerBench, row: Diverted, offer: Reaction) -> Reacti
         )
     if row.service is CFNRC:
         reaction = await bench.next(timeout + (LONGEST_SILENCE if bench.own else LEAST_SILENCE))
-        # From the INVITE: a busy runner may read the offer late, but the timer cannot start before that.
-        since = bench.scscf.invited_at
-        early = reaction and reaction.at - since < LEAST_SILENCE
-        if early and bench.own and await excused_by_lab_timer(bench):
-            return reaction
         if reaction or bench.own:
-            return _not_before(reaction, since, LEAST_SILENCE, "the callee could have responded")
+            least = own_least_silence(bench) if bench.own else LEAST_SILENCE
+            # From the INVITE: a busy runner may read the offer late, but the timer cannot start before that.
+            return _not_before(reaction, bench.scscf.invited_at, least, "the callee could have responded")
         bench.finding("silence alone did not divert the call, so the S-CSCF sent 408")
         call.reject(408)
     else:
@@ -197,21 +193,9 @@ async def _trigger(bench: ServerBench, row: Diverted, offer: Reaction) -> Reacti
     return await bench.next()
 
 
-async def excused_by_lab_timer(bench: Bench) -> bool:
-    """Whether an early CFNRc came of the timer of the lab's server, whose length the runner is not told."""
-
-    def gives_up(event: WireEvent) -> bool:
-        cancels = event.service == "as" and not event.received and event.summary.startswith("CANCEL ")
-        return cancels and "SIP;cause=408" in parse(event.payload).values("Reason")
-
-    # The CANCEL has to wait for a provisional response, so the diverted call may overtake it.
-    if not await bench.wire.wait(gives_up, since=0, timeout=bench.file.ixit.timeout):
-        return False
-    bench.finding(
-        f"the lab's server gave the callee up within {LEAST_SILENCE:g} s, "
-        "which is right only if diversion.not_reachable_after is that short"
-    )
-    return True
+def own_least_silence(bench: Bench) -> float:
+    """Before CFNRc on the lab's server. An older lab does not tell its timer."""
+    return (bench.lab.about.not_reachable_seconds or LEAST_SILENCE) - TIMER_TOLERANCE
 
 
 def _not_before(reaction: Reaction | None, since: float, seconds: float, trigger: str) -> Reaction | None:

@@ -3,8 +3,8 @@
 import time
 
 from sslab.protocols.q931 import Cause
-from sslab_cases.cug.rows import CD, CFB, CFNR, CFNRC, NO_REPLY_TIMER, Role, Service
-from sslab_cases.cug.sip import LEAST_SILENCE, LONGEST_SILENCE, TIMER_TOLERANCE, excused_by_lab_timer
+from sslab_cases.cug.rows import CD, CFB, CFNR, NO_REPLY_TIMER, Role, Service
+from sslab_cases.cug.sip import LONGEST_SILENCE, TIMER_TOLERANCE, own_least_silence
 from sslab_cases.isdn import checks
 from sslab_cases.isdn.bench import GatewayBench
 from sslab_cases.isdn.legs import Leg
@@ -26,13 +26,11 @@ async def trigger(bench: GatewayBench, service: Service, placed: Leg, offered: L
     least, most = (
         (NO_REPLY_TIMER - TIMER_TOLERANCE, NO_REPLY_TIMER)
         if service is CFNR
-        else (LEAST_SILENCE, LONGEST_SILENCE)
+        else (own_least_silence(bench), LONGEST_SILENCE)
     )
     seen = await checks.outcome(bench, placed, most + bench.timeout)
     # From the dialling: a busy machine may hand over the offer late, but cannot start the timer early.
     if seen and time.monotonic() - placed.since < least:
-        if service is CFNRC and await excused_by_lab_timer(bench):
-            return
         raise await bench.failure(
             "the network acted before its timer ran out", f"nothing for {least:g} s", seen
         )
