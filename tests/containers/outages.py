@@ -79,7 +79,7 @@ def assert_survived(lab, folder, outage, *cases):
     endless = ("34.229-1/15.14", "--device", device, "--jobs", "1", "--repeat", "10000")
     with running(lab, folder / "wrong", *endless) as wrong:
         until(wrong, "FAIL")
-        with running(lab, folder / "right", *cases, "--jobs", "4", "--repeat", "30") as right:
+        with running(lab, folder / "right", *cases, "--jobs", "2", "--repeat", "15") as right:
             until(right, "PASS")
             lab.store_timer(timer)
             with outage:

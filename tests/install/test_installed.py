@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.depth import in_part
 from tests.support.tools import need
 from tests.support.verdicts import default_verdicts
 
@@ -37,20 +38,21 @@ def wheel(tmp_path_factory):
 def venv(tmp_path_factory):
     """One environment for all, so that the dependencies are installed once."""
     directory = tmp_path_factory.mktemp("venv")
-    run(sys.executable, "-m", "venv", directory, cwd=directory)
+    run(sys.executable, "-m", "venv", "--without-pip", directory, cwd=directory)
     return directory
 
 
 def install(venv, source):
-    pip = venv / "bin/pip"
-    run(pip, "uninstall", "--yes", "sslab", cwd=venv)
-    run(pip, "install", "--no-compile", "--constraint", ROOT / "requirements.lock", source, cwd=venv)
+    pip = sys.executable, "-m", "pip", "--python", venv
+    run(*pip, "uninstall", "--yes", "sslab", cwd=venv)
+    run(*pip, "install", "--no-compile", "--constraint", ROOT / "requirements.lock", source, cwd=venv)
 
 
 def assert_catalogue_passes(venv, directory):
+    """A part will do: the container tests run all of it, on an image that is installed in the same way."""
     sslab = venv / "bin/sslab"
-    catalogue = {case["id"] for case in json.loads(run(sslab, "list", "--json", cwd=directory))}
-    run(sslab, "run", "--out", "out", cwd=directory)
+    catalogue = in_part([case["id"] for case in json.loads(run(sslab, "list", "--json", cwd=directory))], 8)
+    run(sslab, "run", *catalogue, "--out", "out", cwd=directory)
     results = json.loads((directory / "out/results.json").read_text())["cases"]
     assert catalogue
     assert {case["id"]: case["verdict"] for case in results} == default_verdicts(catalogue)

@@ -10,5 +10,7 @@ def in_turn(items, turn):
     return list(items) if THOROUGH else [items[turn % len(items)]]
 
 
-def in_part(items, step):
-    return list(items)[:: 1 if THOROUGH else step]
+def in_part(items, step, turn=0):
+    """Every `step`th and at least one, so that `step` turns in a row meet them all."""
+    items = list(items)
+    return items if THOROUGH else items[turn % min(step, len(items)) :: step]

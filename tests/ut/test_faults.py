@@ -6,7 +6,7 @@ import pytest
 
 from sslab_devices.ut import FAULTS
 from sslab_devices.ut.faults import SETTINGS
-from tests.support.depth import in_turn
+from tests.support.depth import in_part, in_turn
 from tests.support.devices import reference, scripted
 from tests.support.tools import need
 from tests.ut.cases import (
@@ -135,6 +135,11 @@ def each(table):
     return [(fault, value) for fault, (values, *_) in table.items() for value in values]
 
 
+def half(table):
+    rows = enumerate(table.items())
+    return [(fault, case) for turn, (fault, (cases, _)) in rows for case in in_part(cases, 2, turn)]
+
+
 def assert_fails_because(report, case, stage, pattern):
     assert_fails(report, case, stage)
     assert re.search(pattern, report.result.reason), report.result.reason
@@ -167,12 +172,12 @@ async def test_a_device_that_takes_a_challenge_for_success_fails(judge, tmp_path
     assert_fails_because(await judge(CFNL, scripted(tmp_path, script)), CFNL, ACTIVATING, NEVER)
 
 
-@pytest.mark.parametrize(("fault", "case"), each(STEP_6))
+@pytest.mark.parametrize(("fault", "case"), half(STEP_6))
 async def test_step_6(judge, fault, case):
     assert_fails_because(await judge(case, reference(faults=[fault])), case, ACTIVE, STEP_6[fault][1])
 
 
-@pytest.mark.parametrize(("fault", "case"), each(STEP_9))
+@pytest.mark.parametrize(("fault", "case"), half(STEP_9))
 async def test_step_9(judge, fault, case):
     assert_fails_because(await judge(case, reference(faults=[fault])), case, INACTIVE, STEP_9[fault][1])
 

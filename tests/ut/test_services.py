@@ -6,10 +6,12 @@ import pytest
 
 from sslab_cases.ut.services import CASES
 from sslab_devices.ut import STYLES
+from tests.support.depth import in_part
 from tests.support.devices import reference
 
 ALL = [case.id.removeprefix("lab/ut/") for case in CASES]
 BY_RULE = ["cfu", "cfb", "cfnr", "icb_all", "icb_roaming", "ocb_all", "ocb_international"]
+CONFORMING = [*({"style": style} for style in STYLES), {"deactivation": "inactive"}]
 
 
 async def outcomes(judge, services, **settings):
@@ -19,11 +21,10 @@ async def outcomes(judge, services, **settings):
     }
 
 
-@pytest.mark.parametrize(
-    "settings", [*({"style": style} for style in STYLES), {"deactivation": "inactive"}], ids=str
-)
+@pytest.mark.parametrize("settings", CONFORMING, ids=str)
 async def test_a_conforming_ue_passes(judge, settings):
-    assert await outcomes(judge, ALL, **settings) == dict.fromkeys(ALL, ("pass", None))
+    services = in_part(ALL, 2, CONFORMING.index(settings))
+    assert await outcomes(judge, services, **settings) == dict.fromkeys(services, ("pass", None))
 
 
 @pytest.mark.parametrize(

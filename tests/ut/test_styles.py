@@ -3,7 +3,7 @@
 import pytest
 
 from sslab_devices.ut import DEACTIVATIONS, STYLES
-from tests.support.depth import in_turn
+from tests.support.depth import in_part, in_turn
 from tests.support.devices import reference
 from tests.ut.cases import ALL, ALLOWED, INACTIVE, assert_fails, assert_passes
 
@@ -11,8 +11,8 @@ PERMITTED = [(way, case) for way in DEACTIVATIONS for case in ALLOWED[way]]
 CONFORMING = [
     (style, auth, *permitted)
     for row, style in enumerate(STYLES)
-    for column, permitted in enumerate(PERMITTED)
-    for auth in in_turn(("gba", "digest"), row + column)
+    for column, permitted in in_part(enumerate(PERMITTED), 3, row)
+    for auth in in_turn(("gba", "digest"), row + column // 3)
 ]
 FORBIDDEN = [(way, case) for way in DEACTIVATIONS for case in ALL if case not in ALLOWED[way]]
 
