@@ -83,8 +83,8 @@ class Exchange:
         self._unread: Refusal | None = None
         self._span = ExitStack()
         transport = request.transport
-        self._peer = _endpoint(transport.get_extra_info("peername") if transport else None)
-        self._own = _endpoint(transport.get_extra_info("sockname") if transport else None)
+        self._peer = transport.get_extra_info("peername") if transport else None
+        self._own = transport.get_extra_info("sockname") if transport else None
         self.cipher_suite: bytes = transport.get_extra_info("cipher_suite", b"") if transport else b""
         """Of the TLS connection by which the request came to the edge; empty without one."""
 
@@ -175,7 +175,7 @@ class Exchange:
             try:
                 if self.headers.get("Expect", "").lower() == "100-continue" and request.transport:
                     request.transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-                async with asyncio.timeout(BODY_TIMEOUT):
+                async with asyncio.timeout(None if request.content.is_eof() else BODY_TIMEOUT):
                     while len(body) <= limit and (chunk := await request.content.readany()):
                         body += chunk
             except TimeoutError:
@@ -206,8 +206,8 @@ class Exchange:
             received=received,
             protocol=tap_pb2.PROTOCOL_HTTP,
             transport=tap_pb2.TRANSPORT_TCP,
-            source=self._peer if received else self._own,
-            destination=self._own if received else self._peer,
+            source=_endpoint(self._peer if received else self._own),
+            destination=_endpoint(self._own if received else self._peer),
             payload=payload,
             summary=printable(summary, limit=500),
         )

@@ -1,4 +1,7 @@
-"""Reads, writes and deletes one node of a document. An edit leaves every other byte as it was."""
+"""Reads, writes and deletes one node of a document. An edit leaves every other byte as it was.
+
+The document is a stored one, and so is well-formed.
+"""
 
 from collections.abc import Sequence
 from xml.sax.saxutils import quoteattr
@@ -39,11 +42,11 @@ def put_element(
     document: bytes, steps: Sequence[Step], body: bytes, usage: Usage, findings: list[str]
 ) -> tuple[bytes, bool]:
     """Return the new document, and whether the element is new. Raises NoMatch when it has no parent."""
-    root = tree.scan(document, levels=len(steps))
+    root = tree.index(document)
     step = steps[-1]
     parent = locate(root, steps[:-1]) if len(steps) > 1 else None
     fragment = bodies.element(body, parent, usage, findings)
-    new = tree.scan(fragment, parent)
+    new = tree.index(fragment, parent)
     siblings = parent.children if parent else [root]
     existing = step.select(siblings)
     if len(existing) > 1:
@@ -77,7 +80,7 @@ def put_attribute(
         splice = node.add_attributes(b"%b=%b" % (_spell(attribute, node).encode(), value))
     edited = tree.apply(document, [splice])
     try:
-        _find(edited, steps)
+        locate(tree.scan(edited), steps)
     except XmlError as error:
         raise Conflict(Condition.CANNOT_INSERT, f"XML cannot hold {attribute.qname}: {error}") from None
     except NoMatch:
@@ -87,7 +90,7 @@ def put_attribute(
 
 
 def _find(document: bytes, steps: Sequence[Step]) -> Node:
-    return locate(tree.scan(document, levels=len(steps)), steps)
+    return locate(tree.index(document), steps)
 
 
 def _insertion(

@@ -6,7 +6,6 @@ whose prefixes are declared by the document that the fragment is meant for.
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -14,8 +13,10 @@ from sslab.protocols import xml
 from sslab.protocols.xcap.usage import expanded
 
 XML_NAMESPACE = "http://www.w3.org/XML/1998/namespace"
-_ATTRIBUTE = re.compile(rb"""\s+(?P<name>[^\s=]+)\s*=\s*(?P<value>"[^"]*"|'[^']*')""")
-_START_TAG = re.compile(rb"<[^\s/>]+(?:%b)*(?P<close>\s*/?>)" % _ATTRIBUTE.pattern)
+_ATTRIBUTE = re.compile(rb"""\s+(?P<name>[^\s=>]+)\s*=\s*(?P<value>"[^"]*"|'[^']*')""")
+_START_TAG = re.compile(rb"<(?P<qname>[^\s/>]+)(?:%b)*(?P<close>\s*/?>)" % _ATTRIBUTE.pattern)
+_NO_TAG = re.compile(rb"<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>", re.DOTALL)
+_NORMALIZED = re.compile(rb"[&\t\r\n]")
 
 
 class Splice(NamedTuple):
@@ -26,22 +27,76 @@ class Splice(NamedTuple):
     text: bytes = b""
 
 
-@dataclass(eq=False, slots=True)
-class Node:
-    """An element. `qname` and the keys of `attributes` are spelt as in the document."""
+class _Source:
+    """Well-formed XML."""
 
-    qname: str
-    attributes: dict[str, str]
-    parent: "Node | None"
-    start: int
-    attributes_end: int
-    content_start: int
-    # None for an empty-element tag.
-    end_tag: int | None = None
-    end: int = 0
-    children: list["Node"] = field(default_factory=list)
-    # Spares each of many deep elements the walk to the root.
-    _resolved: dict[str, str | None] = field(default_factory=dict)
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self._end_tags: dict[int, int] = {}
+        """By where the content starts. Without them, each level of nesting would read its tags anew."""
+
+    def next_tag(self, offset: int) -> int:
+        """Only a comment, a CDATA section or a processing instruction can hold a < that opens no tag."""
+        while skipped := _NO_TAG.match(self.data, offset := self.data.index(b"<", offset)):
+            offset = skipped.end()
+        return offset
+
+    def end_tag(self, qname: bytes, content_start: int) -> int:
+        if content_start not in self._end_tags:
+            first = self.data.index(b"</" + qname, content_start)
+            content = self.data[content_start:first]
+            if b"<" + qname not in content and b"<!" not in content and b"<?" not in content:
+                return first
+            self._pair_tags(content_start)
+        return self._end_tags[content_start]
+
+    def _pair_tags(self, offset: int) -> None:
+        unclosed = [offset]
+        while unclosed:
+            offset = self.next_tag(offset)
+            if not (tag := _START_TAG.match(self.data, offset)):
+                self._end_tags[unclosed.pop()] = offset
+            elif not tag["close"].endswith(b"/>"):
+                unclosed.append(tag.end())
+            offset += 1
+
+
+class Node:
+    """An element. Its attributes and children are read when they are first asked for.
+
+    `qname` and the keys of `attributes` are spelt as in the document.
+    """
+
+    def __init__(self, source: _Source, start: int, parent: "Node | None") -> None:
+        tag = _START_TAG.match(source.data, start)
+        assert tag, "the XML is well-formed"
+        self.qname = tag["qname"].decode()
+        self.parent = parent
+        self.start, self.attributes_end, self.content_start = start, tag.start("close"), tag.end()
+        self.end_tag = None if tag["close"].endswith(b"/>") else source.end_tag(tag["qname"], tag.end())
+        """None for an empty-element tag."""
+        self.end = tag.end() if self.end_tag is None else source.data.index(b">", self.end_tag) + 1
+        self._source = source
+        self._attributes: dict[str, str] | None = None
+        self._children: list[Node] | None = None
+        self._resolved: dict[str, str | None] = {}
+        """Spares each of many deep elements the walk to the root."""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        if self._attributes is None:
+            found = _ATTRIBUTE.findall(self._source.data, self.start, self.attributes_end)
+            self._attributes = {name.decode(): _value(quoted) for name, quoted in found}
+        return self._attributes
+
+    @property
+    def children(self) -> list["Node"]:
+        if self._children is None:
+            self._children, offset = [], self.content_start
+            while self.end_tag and (start := self._source.next_tag(offset)) < self.end_tag:
+                self._children.append(child := Node(self._source, start, self))
+                offset = child.end
+        return self._children
 
     @property
     def name(self) -> str:
@@ -112,51 +167,37 @@ def apply(data: bytes, splices: Iterable[Splice]) -> bytes:
     return b"".join([*parts, data[offset:]])
 
 
-def scan(data: bytes, context: Node | None = None, *, levels: int = xml.MAX_DEPTH) -> Node:
-    """Index the top `levels` of UTF-8 XML. A fragment inherits the bindings of `context`. Raises XmlError."""
+def index(data: bytes, context: Node | None = None) -> Node:
+    """The top element of UTF-8 XML that `scan` accepts. A fragment inherits the bindings of `context`."""
+    source = _Source(data)
+    return Node(source, source.next_tag(0), context)
+
+
+def scan(data: bytes, context: Node | None = None) -> Node:
+    """As `index`, for any bytes. Raises XmlError."""
     parser = expat.ParserCreate("utf-8")
-    elements: list[Node] = []
-    unclosed: list[Node] = []
-    depth = 0
+    unclosed: list[str] = []
 
-    def start(qname: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > xml.MAX_DEPTH:
+    def start(qname: str, _attributes: dict[str, str]) -> None:
+        unclosed.append(qname)
+        if len(unclosed) > xml.MAX_DEPTH:
             raise xml.XmlError(xml.TOO_DEEP)
-        if depth > levels:
-            return
-        tag = _START_TAG.match(data, parser.CurrentByteIndex)
-        assert tag, "expat has just accepted this tag"
-        parent = unclosed[-1] if unclosed else context
-        node = Node(qname, attributes, parent, tag.start(), tag.start("close"), tag.end())
-        (unclosed[-1].children if unclosed else elements).append(node)
-        unclosed.append(node)
-
-    def end(_qname: str) -> None:
-        nonlocal depth
-        depth -= 1
-        if depth >= levels:
-            return
-        node = unclosed.pop()
-        if data.endswith(b"/>", 0, node.content_start):
-            node.end = node.content_start
-        else:
-            node.end_tag = parser.CurrentByteIndex
-            node.end = data.index(b">", node.end_tag) + 1
 
     def doctype(*_declaration: object) -> None:
         raise xml.XmlError(xml.NO_DOCTYPE)
 
     parser.StartElementHandler = start
-    parser.EndElementHandler = end
+    parser.EndElementHandler = lambda _qname: unclosed.pop()
     parser.StartDoctypeDeclHandler = doctype
     try:
         parser.Parse(data, True)
     except expat.ExpatError as error:
-        inside = f", inside <{unclosed[-1].qname}>" if unclosed else ""
+        inside = f", inside <{unclosed[-1]}>" if unclosed else ""
         raise xml.XmlError(f"{error}{inside}") from None
-    finally:
-        # They refer to the parser, whose buffers would wait for the cycle collector.
-        parser.StartElementHandler = parser.EndElementHandler = None
-    return elements[0]
+    return index(data, context)
+
+
+def _value(quoted: bytes) -> str:
+    if _NORMALIZED.search(quoted):
+        return xml.parse(b"<a value=%b/>" % quoted).attrib["value"]
+    return quoted[1:-1].decode()
