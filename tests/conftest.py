@@ -1,7 +1,6 @@
 """Fixtures that every area shares. One lab serves a whole session; tests keep apart by their subscribers."""
 
 import fcntl
-import os
 from contextlib import AsyncExitStack, ExitStack, closing
 from pathlib import Path
 
@@ -20,8 +19,6 @@ from tests.support.postgres import Cluster
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
-# No test trusts a public CA, and each process that imports aiohttp would spend a tenth of its start on them.
-os.environ["SSL_CERT_FILE"] = os.devnull
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -242,7 +242,6 @@ def limited(handler: Handler) -> Handler:
 async def serve_http(node: Node, port: str, handler: Handler, *, max_body: int) -> None:
     """Serves `handler` on the port that the lab file calls `port`, until the node stops."""
     handler = limited(handler)
-    node.tap.identify = node.directory.find
 
     async def handle(request: web.BaseRequest) -> web.StreamResponse:
         return await Exchange(node, request).serve(handler, max_body)

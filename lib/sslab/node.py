@@ -56,7 +56,7 @@ class Node:
         self.access.require_token_on(lab.bind)
         self.telemetry = Telemetry(name, wiring["collector"])
         self.tracer = self.telemetry.tracer
-        self.tap = Tap(name)
+        self.tap = Tap(name, lambda identity: self.directory.find(identity))
         self.server = grpc.aio.server(
             interceptors=[ServerInterceptor(self.tracer, self.access)], options=SERVER_OPTIONS
         )

@@ -17,6 +17,8 @@ STRAY = ""
 MAX_BACKLOG = 16 * 1024 * 1024
 """Octets of messages that may wait for one watcher. Past it the watch ends with an error."""
 
+Identify = Callable[[str], Awaitable[Subscriber | None]]
+
 
 class _Watcher:
     def __init__(self, wanted: WatchFilter, serial: int) -> None:
@@ -43,13 +45,13 @@ class _Watcher:
 
 
 class Tap(TapServiceServicer):
-    def __init__(self, service: str) -> None:
+    def __init__(self, service: str, identify: Identify | None = None) -> None:
+        """With `identify`, `owner` knows numbers and IMSIs too."""
         self._service = service
+        self._identify = identify
         self._watchers: dict[str, list[_Watcher]] = {}
         self._parted = asyncio.Event()
         self._owners: dict[str, str] = {}
-        self.identify: Callable[[str], Awaitable[Subscriber | None]] | None = None
-        """Set by a service that needs `owner` to know numbers and IMSIs too."""
 
     @property
     def idle(self) -> bool:
@@ -114,5 +116,5 @@ class Tap(TapServiceServicer):
                     self._owners.pop(alias, None)
 
     async def _aliases(self, names: Sequence[str]) -> dict[str, str]:
-        found = await asyncio.gather(*map(self.identify, names)) if self.identify else []
+        found = await asyncio.gather(*map(self._identify, names)) if self._identify else []
         return {key: each.name for each in found if each for key in (each.number[1:], each.imsi)}

@@ -24,7 +24,6 @@ async def start(node: Node) -> None:
         node.directory, Vectors(node.channel("hss")), records, supplementary, node.tap, timers
     )
     node.directory.follower.on_removal(exchange.remove)
-    node.tap.identify = node.directory.find
     node.offer(MobileServicer(exchange))
     interface = AInterface(exchange, node.tracer)
     address = Address(node.lab.bind, node.lab.ports.a_interface)

@@ -31,7 +31,6 @@ async def serve_sip(node: Node, port: str, shell: Shell, peer_name: PeerName) ->
     """Listens on the port that the lab file calls `port`, until the node stops."""
     address = Address(node.lab.bind, getattr(node.lab.ports, port))
     shell.observer = _Observer(node, shell, peer_name)
-    node.tap.identify = node.directory.find
     with binding(port, address):
         await shell.listen(address)
     node.listeners.callback(shell.close)
