@@ -16,8 +16,9 @@ help: ## List the targets
 run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OUT=out)
 	@set -f; $(BIN)/sslab run --out "$(OUT)" $(ARGS)
 
+# No test trusts a public CA, and each process that imports aiohttp would take a tenth longer to start.
 test: .venv/installed-test ## Run the project's tests (ARGS='-k xcap', JOBS=3, THOROUGH=1)
-	$(BIN)/pytest -n $(JOBS) $(ARGS)
+	SSL_CERT_FILE=/dev/null $(BIN)/pytest -n $(JOBS) $(ARGS)
 
 test-install: .venv/installed-test ## Test installing from a wheel and from a git URL
 	$(BIN)/pytest tests/install/test_*.py $(ARGS)

@@ -36,7 +36,7 @@ def test_both_follow_githubs_schema():
 def test_the_projects_workflow_runs_what_ci_runs(tmp_path):
     script = (ROOT / ".ci/run").read_text()
     in_script = set(
-        re.findall(r"^(?:step|start \w+) (?:in_memory )?((?:make |\.ci/).*)$", script, re.MULTILINE)
+        re.findall(r"^ *(?:step|start \w+) (?:in_memory )?((?:make |\.ci/).*)$", script, re.MULTILINE)
     )
     container_tests = "".join(path.read_text() for path in (ROOT / "tests/containers").glob("*.py"))
     in_container_tests = {
