@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from sslab.store import open_database
+from sslab.service.store import open_database
 from sslab_cases import CASES
 from sslab_runner import pulse
 from sslab_runner.catalogue import select

@@ -13,8 +13,8 @@ from pathlib import Path
 from bench.soak.probes import Broken, require
 from sslab.protocols.q931 import Type
 from sslab.v1.hss_pb2 import ProvisionRequest, Subscription
-from sslab_devices.isdn.terminal import Terminal
-from sslab_devices.sip.phone import Phone
+from sslab_devices.reference.isdn.terminal import Terminal
+from sslab_devices.reference.sip.phone import Phone
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
 from tests.support.sip import SipPeer

@@ -15,7 +15,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from bench.soak.probes import channel_to, require, together
 from bench.soak.repeats import SPECIFICATIONS, all_pass
 from bench.soak.writers import REFUSALS, Writer, every_writer
-from sslab.wiring import SERVICES
+from sslab.config.wiring import SERVICES
 from sslab_runner.lab import LabClient
 from tests.support.lab import RunningLab
 

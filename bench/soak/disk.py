@@ -15,7 +15,7 @@ import uvloop
 from bench.soak.crashes import attached, check_all, until_healthy, write_once
 from bench.soak.probes import Broken, require
 from bench.soak.writers import REFUSALS, Writer, every_writer
-from sslab.labfile import Ports
+from sslab.config.labfile import Ports
 from tests.support.lab import sslab
 from tests.support.tools import need
 

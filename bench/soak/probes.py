@@ -6,10 +6,10 @@ import time
 from collections.abc import Awaitable
 from pathlib import Path
 
-from sslab.rpc import connect
+from sslab.config.wiring import SERVICES
+from sslab.net.rpc import connect
 from sslab.v1.node_pb2 import ReadGaugesRequest
 from sslab.v1.node_pb2_grpc import NodeServiceStub
-from sslab.wiring import SERVICES
 from tests.support.lab import RunningLab
 
 DRAIN_SECONDS = 120

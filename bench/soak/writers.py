@@ -7,14 +7,14 @@ from lxml import etree
 from yarl import URL
 
 from bench.soak.probes import Broken, channel_to, require
+from sslab.config.sim import algorithm_of
 from sslab.errors import LabError
 from sslab.protocols import aka, digest
 from sslab.protocols.simservs.default import default_document
-from sslab.sim import algorithm_of
 from sslab.v1 import collector_pb2, cscf_pb2, hss_pb2, tap_pb2, xcap_pb2
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub
 from sslab_devices.actions import DeviceError
-from sslab_devices.ut.http import Http, Request, answer
+from sslab_devices.reference.ut.http import Http, Request, answer
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import new_subscription
 from tests.support.lab import RunningLab

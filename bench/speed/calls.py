@@ -15,8 +15,8 @@ import uvloop
 from bench.speed.client import connected
 from bench.speed.measure import PASSWORD, Invalid, Row, cpu_seconds, kamailio, lab, server, started, tool
 from bench.speed.xcap import SIMSERVS
+from sslab.config.wiring import Address
 from sslab.protocols.sip.transactions import TIMEOUT
-from sslab.wiring import Address
 from tests.support.lab import DOMAIN
 from tests.support.sipp import SCENARIOS, digest, free_port
 

@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from bench.speed.measure import PASSWORD, Invalid
+from sslab.config.wiring import Address
 from sslab.protocols import digest
-from sslab.wiring import Address
 from tests.support.lab import DOMAIN
 
 ELEMENT = "application/xcap-el+xml"

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sslab.wiring import Address
+from sslab.config.wiring import Address
 from tests.support.lab import RunningLab
 from tests.support.sipp import free_port
 

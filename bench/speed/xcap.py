@@ -13,8 +13,8 @@ import uvloop
 
 from bench.speed.client import ELEMENT, connected, simservs
 from bench.speed.measure import Invalid, Row, kamailio, lab, started
+from sslab.config.wiring import Address
 from sslab.protocols.simservs.default import default_document
-from sslab.wiring import Address
 from tests.support.lab import DOMAIN
 
 USERS = [f"user{n}" for n in range(8)]

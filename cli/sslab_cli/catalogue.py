@@ -5,10 +5,10 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from sslab.devicefile import DeviceFile, is_device_file, load_device
-from sslab.labfile import load_lab
+from sslab.config.devicefile import DeviceFile, is_device_file, load_device
+from sslab.config.labfile import load_lab
 from sslab_cases import CASES
-from sslab_devices.reference import CHOICES
+from sslab_devices.reference.ue import CHOICES
 from sslab_runner.catalogue import Case, ics_keys, select
 from sslab_runner.extensions import extended
 

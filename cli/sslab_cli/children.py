@@ -12,8 +12,8 @@ import socket
 import sys
 from pathlib import Path
 
-from sslab.labfile import Lab
-from sslab.wiring import ALL_SERVICES, Wiring
+from sslab.config.labfile import Lab
+from sslab.config.wiring import ALL_SERVICES, Wiring
 from sslab_cli import serving
 
 STOP_TIMEOUT = 30.0

@@ -11,8 +11,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from sslab.access import TLS_NAME
 from sslab.errors import UsageError
+from sslab.net.access import TLS_NAME
 
 VALIDITY = timedelta(days=825)
 

@@ -8,14 +8,14 @@ from contextlib import suppress
 
 import grpc
 
-from sslab.access import Access
+from sslab.config.wiring import DOCTOR_AGENT, EDGE, WILDCARDS, Address, is_loopback
 from sslab.errors import LabError
+from sslab.net.access import Access
 from sslab.text import printable
 from sslab.v1 import edge_pb2, hss_pb2, tap_pb2
 from sslab.v1.cscf_pb2 import DescribeSecurityRequest, ListBindingsRequest
 from sslab.v1.edge_pb2_grpc import EdgeServiceStub, ExaminationServiceStub
 from sslab.v1.tap_pb2_grpc import TapServiceStub
-from sslab.wiring import DOCTOR_AGENT, EDGE, WILDCARDS, Address, is_loopback
 from sslab_cli import probes, remote
 from sslab_runner.lab import LabClient
 

@@ -8,10 +8,10 @@ import ssl
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
-from sslab.ports import family_of
+from sslab.config.wiring import DOCTOR_AGENT, DOCTOR_QUERY_ID, Address
+from sslab.net.ports import family_of
 from sslab.protocols import dns
 from sslab.protocols.httphead import Head
-from sslab.wiring import DOCTOR_AGENT, DOCTOR_QUERY_ID, Address
 
 TIMEOUT = 3.0
 

@@ -8,9 +8,9 @@ from textwrap import indent
 
 import yaml
 
+from sslab.config.labfile import Lab
 from sslab.errors import UsageError
-from sslab.labfile import Lab
-from sslab.rpc import Code, RpcError
+from sslab.net.rpc import Code, RpcError
 from sslab.v1.xcap_pb2 import PutDocumentRequest
 from sslab_cases import CASES
 from sslab_cases.cug.parties import GROUPS, Party, fixed, parties

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import uvloop
 
-from sslab.access import Access
-from sslab.wiring import Address, is_loopback
+from sslab.config.wiring import Address, is_loopback
+from sslab.net.access import Access
 from sslab_cli.supervisor import cancel_on_signals
 from sslab_runner.lab import LabClient
 

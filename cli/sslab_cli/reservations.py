@@ -5,9 +5,9 @@ import random
 import socket
 import sys
 
+from sslab.config.wiring import Address
 from sslab.errors import UsageError
-from sslab.ports import binding, family_of
-from sslab.wiring import Address
+from sslab.net.ports import binding, family_of
 
 # Below the range that the kernel gives to outgoing connections.
 FREE_RANGE = range(20000, 32000)

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import uvloop
 
-from sslab.access import Access
-from sslab.wiring import is_loopback
+from sslab.config.wiring import is_loopback
+from sslab.net.access import Access
 from sslab_cases import CASES
 from sslab_cli import remote, settings
 from sslab_cli.catalogue import device_file
 from sslab_cli.credentials import new_token
 from sslab_cli.supervisor import cancel_on_signals, supervised
-from sslab_devices.outside import reads_keyboard
+from sslab_devices.drivers.outside import reads_keyboard
 from sslab_runner.baseline import Baseline
 from sslab_runner.catalogue import Case, select
 from sslab_runner.extensions import extended

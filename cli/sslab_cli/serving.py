@@ -12,11 +12,11 @@ from typing import NoReturn
 import uvloop
 from setproctitle import setproctitle
 
-from sslab import logs
+from sslab.config.labfile import Lab
+from sslab.config.wiring import ALL_SERVICES, EDGE, Address, Wiring, reachable, wiring_from_environment
 from sslab.errors import UsageError
-from sslab.labfile import Lab
-from sslab.node import Node
-from sslab.wiring import ALL_SERVICES, EDGE, Address, Wiring, reachable, wiring_from_environment
+from sslab.observe import logs
+from sslab.service.node import Node
 from sslab_cli import settings
 from sslab_cli.main import YOUNG_OBJECTS, explained
 

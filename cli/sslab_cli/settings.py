@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from sslab.config.labfile import Lab, Ports, demo_lab, load_lab
 from sslab.errors import UsageError
-from sslab.labfile import Lab, Ports, demo_lab, load_lab
 
 
 def lab(config: Path | None) -> Lab:

@@ -9,7 +9,7 @@ import typer
 from sslab.errors import UsageError
 
 if TYPE_CHECKING:
-    from sslab.labfile import Lab
+    from sslab.config.labfile import Lab
     from sslab.v1.hss_pb2 import Subscriber
     from sslab_runner.lab import LabClient
 
@@ -38,10 +38,10 @@ def add(
     lab: Control = DEFAULT_LAB,
 ) -> None:
     """Add one subscriber. Secrets can come from the environment, out of other users' sight."""
-    from sslab.csvfile import entry
-    from sslab.filemodel import build
-    from sslab.labfile import Lab
-    from sslab.yamlfile import Document
+    from sslab.config.csvfile import entry
+    from sslab.config.filemodel import build
+    from sslab.config.labfile import Lab
+    from sslab.config.yamlfile import Document
 
     document = Document(Path("the options"))
     identities = {"name": name, "number": number, "imsi": imsi, "sip_auth": sip_auth, "isdn_port": isdn_port}
@@ -63,9 +63,9 @@ def import_file(
     lab: Control = DEFAULT_LAB,
 ) -> None:
     """Add every subscriber of a file, or none of them."""
-    from sslab import yamlfile
-    from sslab.csvfile import load_csv
-    from sslab.labfile import load_lab
+    from sslab.config import yamlfile
+    from sslab.config.csvfile import load_csv
+    from sslab.config.labfile import load_lab
 
     if file.suffix.lower() not in (".yaml", ".yml"):
         _provision(lab, load_csv(file), replace)
@@ -118,7 +118,7 @@ def remove(
 
 
 def _provision(lab: str, settings: "Lab", replace: bool) -> None:
-    from sslab.labfile import subscriptions
+    from sslab.config.labfile import subscriptions
     from sslab.v1.hss_pb2 import ProvisionRequest
     from sslab_cli import remote
 

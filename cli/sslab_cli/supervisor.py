@@ -14,18 +14,23 @@ from typing import Any
 import uvloop
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from sslab.access import Access
+from sslab.config.labfile import Lab
+from sslab.config.wiring import ALL_SERVICES, EDGE, SERVICES, Address, Wiring, reachable
 from sslab.errors import LabError, UsageError
-from sslab.labfile import Lab
-from sslab.rpc import connect
-from sslab.wiring import ALL_SERVICES, EDGE, SERVICES, Address, Wiring, reachable
+from sslab.net.access import Access
+from sslab.net.rpc import connect
 from sslab_cli.children import Child
 from sslab_cli.reservations import Reservations
 from sslab_cli.settings import with_ports
 
 START_TIMEOUT = 120.0
 MAX_RESTART_DELAY = 5.0
-SHARED_IMPORTS = ("sslab.http", "sslab.sip.service", "sslab.protocols.xml", "sslab.protocols.diagnosis")
+SHARED_IMPORTS = (
+    "sslab.service.http",
+    "sslab.service.sip",
+    "sslab.protocols.xml",
+    "sslab.protocols.diagnosis",
+)
 
 
 Process = tuple[str, Address]

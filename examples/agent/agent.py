@@ -12,7 +12,7 @@ from google.protobuf.json_format import MessageToDict
 from sslab.v1 import device_pb2 as pb
 from sslab.v1 import device_pb2_grpc
 from sslab_devices.actions import DeviceError, Unsupported
-from sslab_devices.program import Program
+from sslab_devices.drivers.program import Program
 
 
 class UpperTester(device_pb2_grpc.UpperTesterServiceServicer):

@@ -5,7 +5,7 @@ from typing import Self
 
 from sslab.protocols.gsm import ipa, l3, rr
 from sslab.protocols.gsm.elements import Identity, IdentityType
-from sslab_devices.gsm.link import Terminal
+from sslab_devices.reference.gsm.link import Terminal
 
 RSL_PORT, SITE = 3003, 6969
 

@@ -10,8 +10,8 @@ from abis import SITE, Bts
 
 from sslab.protocols.aka import Milenage, Usim
 from sslab_devices.actions import Answer, DeviceError, Dial, HangUp, Mmi, Register
-from sslab_devices.gsm.handset import Handset
-from sslab_devices.gsm.mobile import Mobile
+from sslab_devices.reference.gsm.handset import Handset
+from sslab_devices.reference.gsm.mobile import Mobile
 
 CONFIG = Path(__file__).with_name("osmo-bsc.cfg")
 PATIENCE = 20  # Seconds. Below ixit.timeout, so that the user gets the program's last words.

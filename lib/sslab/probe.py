@@ -5,8 +5,8 @@ import sys
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from sslab.access import Access
-from sslab.wiring import Address, wiring_from_environment
+from sslab.config.wiring import Address, wiring_from_environment
+from sslab.net.access import Access
 
 
 def main(arguments: list[str]) -> str | None:

@@ -7,13 +7,13 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
+from sslab.config.wiring import Address
 from sslab.errors import LabError, UsageError
-from sslab.node import Node
-from sslab.ports import binding
+from sslab.net.ports import binding
 from sslab.protocols.q931.elements import B_CHANNELS
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import ListSubscribersRequest, Subscriber
 from sslab.v1.hss_pb2_grpc import SubscriberServiceStub
-from sslab.wiring import Address
 from sslab_agcf.line import Line
 from sslab_agcf.ports import FarEnd, Port, access_port
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from sslab.directory import Directory
+from sslab.net.sip_shell import Shell
 from sslab.protocols import q931, rose
 from sslab.protocols.q931 import supplementary
 from sslab.protocols.sip import sdp
 from sslab.protocols.sip.agent import Agent
 from sslab.protocols.sip.call import Listener
 from sslab.protocols.sip.message import Message
-from sslab.sip.peers import Peer
-from sslab.sip.shell import Shell
+from sslab.service.directory import Directory
+from sslab.service.peers import Peer
 from sslab_agcf import causes
 
 DISCARD_PORT = 9

@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager, nullcontext
 
 from opentelemetry import trace
 
-from sslab.node import Node
 from sslab.protocols import lapd, q931
 from sslab.protocols.timers import Timers
+from sslab.service.node import Node
 from sslab.text import printable
 from sslab.v1 import tap_pb2
 from sslab_agcf.ports import FarEnd

@@ -1,8 +1,8 @@
 """The ISDN gateway's entry point."""
 
 from sslab.errors import UsageError
-from sslab.node import Node
-from sslab.sip.service import serve_sip
+from sslab.service.node import Node
+from sslab.service.sip import serve_sip
 from sslab_agcf.rpc import AccessServicer
 from sslab_agcf.wire import Gateway
 

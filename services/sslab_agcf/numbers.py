@@ -4,13 +4,13 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 
-from sslab.directory import Directory
 from sslab.protocols.q931 import Number, elements
 from sslab.protocols.sip import privacy
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.message import Message, Request
 from sslab.protocols.sip.uri import Uri
+from sslab.service.directory import Directory
 
 _E164 = re.compile(r"\+([0-9]{1,15})")
 _HIDING = {"id", "header", "user"}

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from sslab.config.wiring import WILDCARDS, Address
 from sslab.errors import UsageError
-from sslab.sip.shell import bind_udp, source_address
-from sslab.wiring import WILDCARDS, Address
+from sslab.net.sip_shell import bind_udp, source_address
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,7 @@
 """The gateway's gRPC side."""
 
-from sslab.node import Node
-from sslab.rpc import Code, Context, RpcError
+from sslab.net.rpc import Code, Context, RpcError
+from sslab.service.node import Node
 from sslab.v1 import agcf_pb2 as pb
 from sslab.v1.agcf_pb2_grpc import AccessServiceServicer
 from sslab_agcf.accesses import Accesses, has_access

@@ -1,15 +1,15 @@
 """The gateway between its two wires: the accesses, and SIP with the CSCF and nobody else."""
 
-from sslab import metrics
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
+from sslab.observe import metrics
 from sslab.protocols import q931
 from sslab.protocols.sip import reason
 from sslab.protocols.sip.agent import Agent
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Message, Request
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
-from sslab.sip.peers import Peer
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
+from sslab.service.peers import Peer
 from sslab_agcf import causes, numbers
 from sslab_agcf.accesses import Accesses, has_access
 from sslab_agcf.bridge import Trunk

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from functools import partial
 
-from sslab.labfile import Lab
+from sslab.config.labfile import Lab
+from sslab.net.sip_shell import Shell
 from sslab.protocols.cug import GroupCall
 from sslab.protocols.simservs.conditions import Facts
 from sslab.protocols.simservs.evaluation import forwarding
@@ -18,7 +19,6 @@ from sslab.protocols.sip.proxy import Branch, Relay
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
 from sslab.protocols.timers import Timer
-from sslab.sip.shell import Shell
 from sslab_as import barring, cug, history, identity
 from sslab_as.facts import CallFacts
 from sslab_as.profiles import Profile

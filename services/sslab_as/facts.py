@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import lru_cache
 
-from sslab.node import Node
 from sslab.protocols.identities import public_identities
 from sslab.protocols.simservs.conditions import Facts, Identity
 from sslab.protocols.sip import body, privacy, sdp
 from sslab.protocols.sip.headers import NameAddr, unquote
 from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.uri import Uri, host_port
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_as import focus, history
 

@@ -4,6 +4,7 @@ import re
 import secrets
 from dataclasses import dataclass, field
 
+from sslab.net.sip_shell import Shell
 from sslab.protocols.cug import GroupCall
 from sslab.protocols.sip import sdp
 from sslab.protocols.sip.agent import Agent
@@ -13,7 +14,6 @@ from sslab.protocols.sip.incoming import Incoming
 from sslab.protocols.sip.message import Message, Request
 from sslab.protocols.sip.transactions import ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.shell import Shell
 from sslab_as.cug import rejection
 from sslab_as.cug_tables import NOT_MEMBER
 

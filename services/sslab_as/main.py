@@ -1,7 +1,7 @@
 """The application server's entry point. It keeps no state, and has no gRPC side of its own."""
 
-from sslab.node import Node
-from sslab.sip.service import serve_sip
+from sslab.service.node import Node
+from sslab.service.sip import serve_sip
 from sslab_as.wire import ApplicationServer
 
 

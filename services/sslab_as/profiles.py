@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from sslab.changes import Cache
-from sslab.node import Node
 from sslab.protocols.simservs.services import Services, read_services
+from sslab.service.changes import Cache
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub

@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from sslab.node import Node
+from sslab.config.wiring import is_loopback
+from sslab.net.sip_shell import Shell
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.transactions import Flow
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.peers import Peer
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
+from sslab.service.peers import Peer
 from sslab.v1.hss_pb2 import Subscriber
-from sslab.wiring import is_loopback
 
 _ADDRESS = re.compile(r"[0-9.]+|.*:.*")
 

@@ -1,6 +1,6 @@
 """The ISC side: a proxy that applies one served user's services to each INVITE, and stays out of the call."""
 
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
 from sslab.protocols import cug as cug_body
 from sslab.protocols.simservs.conditions import Facts
 from sslab.protocols.sip import body
@@ -9,7 +9,7 @@ from sslab.protocols.sip.message import Message, Request
 from sslab.protocols.sip.proxy import Relay, Screen, onward
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
 from sslab_as import barring, cug, identity
 from sslab_as.diversion import Server, TerminatingCall
 from sslab_as.facts import NO_FACTS, CallFacts

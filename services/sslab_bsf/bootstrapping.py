@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import grpc
 
-from sslab.directory import Directory
-from sslab.labfile import Lab
+from sslab.config.labfile import Lab
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import diagnosis, digest, gba
 from sslab.protocols.diagnosis import Request, WrongCredentials
 from sslab.protocols.digest import Challenge, Credentials
-from sslab.rpc import Code, RpcError
+from sslab.service.directory import Directory
 from sslab.v1.hss_pb2 import GetVectorRequest, Subscriber
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub
 from sslab_bsf.records import Pending, Records, Session

@@ -1,7 +1,7 @@
 """The bootstrapping server's entry point."""
 
-from sslab.http import serve_http
-from sslab.node import Node
+from sslab.service.http import serve_http
+from sslab.service.node import Node
 from sslab_bsf.bootstrapping import Bootstrapping
 from sslab_bsf.records import MIGRATIONS, Records
 from sslab_bsf.rpc import BootstrapServicer

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import astuple, dataclass, field
 
 from sslab.errors import LabError
-from sslab.store import Database, Transaction, Value
+from sslab.service.store import Database, Transaction, Value
 
 MAX_PER_SUBSCRIBER = 64
 """Of challenges, and of sessions. The oldest goes first."""

@@ -2,8 +2,8 @@
 
 import time
 
+from sslab.net.rpc import Code, Context, RpcError
 from sslab.protocols import gba
-from sslab.rpc import Code, Context, RpcError
 from sslab.v1.bsf_pb2 import GetNafKeysRequest, GetNafKeysResponse
 from sslab.v1.bsf_pb2_grpc import BootstrapServiceServicer
 from sslab_bsf.bootstrapping import Bootstrapping

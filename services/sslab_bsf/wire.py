@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime
 
-from sslab.http import Exchange, Refusal, Response
 from sslab.protocols import digest, gba
 from sslab.protocols.diagnosis import Request, WrongCredentials
 from sslab.protocols.digest import Challenge, Credentials, DigestError
+from sslab.service.http import Exchange, Refusal, Response
 from sslab.v1 import tap_pb2
 from sslab_bsf.bootstrapping import Bootstrapping, Unavailable, User
 from sslab_bsf.records import Pending

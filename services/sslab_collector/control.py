@@ -7,13 +7,13 @@ import grpc
 from google.protobuf.descriptor import ServiceDescriptor
 
 from sslab import __version__
-from sslab.node import Node, NodeServicer
-from sslab.rpc import Context
+from sslab.config.wiring import ALL_SERVICES, WILDCARDS
+from sslab.net.rpc import Context
+from sslab.service.node import Node, NodeServicer
 from sslab.v1 import agcf_pb2, collector_pb2, cscf_pb2, edge_pb2, hss_pb2, msc_pb2, xcap_pb2
 from sslab.v1.collector_pb2_grpc import LabServiceServicer
 from sslab.v1.node_pb2 import FlushSpansRequest, FlushSpansResponse
 from sslab.v1.node_pb2_grpc import NodeServiceStub
-from sslab.wiring import ALL_SERVICES, WILDCARDS
 
 FLUSH_TIME = 5.0
 

@@ -4,8 +4,8 @@ import asyncio
 
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from sslab.node import Node
-from sslab.rpc import Code, Context, RpcError
+from sslab.net.rpc import Code, Context, RpcError
+from sslab.service.node import Node
 from sslab.v1.edge_pb2 import ExamineRequest, ExamineResponse, ExamineSimRequest, ExamineSimResponse
 from sslab.v1.edge_pb2_grpc import ExaminationServiceServicer
 from sslab.v1.hss_pb2 import GetVectorRequest

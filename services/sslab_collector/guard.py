@@ -1,7 +1,7 @@
 """The token, in front of every page but the health check."""
 
-from sslab.access import Access
-from sslab.http import Exchange, Handler, Refusal, Response
+from sslab.net.access import Access
+from sslab.service.http import Exchange, Handler, Refusal, Response
 
 
 def guarded(access: Access, handler: Handler) -> Handler:

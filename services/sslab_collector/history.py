@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from sslab.capture import pcapng
+from sslab.net.rpc import Code, RpcError
+from sslab.observe.capture import pcapng
 from sslab.pages.evidence import pack
 from sslab.pages.names import capture_name
 from sslab.pages.render import render
 from sslab.pages.verdicts import Entry, counts
-from sslab.rpc import Code, RpcError
-from sslab.store import Database
+from sslab.service.store import Database
 from sslab.v1.collector_pb2 import CaseResult, Run
 from sslab_collector.results import Results
 

@@ -8,8 +8,8 @@ from time import monotonic
 
 import grpc
 
-from sslab.node import Node
 from sslab.pages.ladder import MAX_PAYLOAD, Ladder
+from sslab.service.node import Node
 from sslab.v1.tap_pb2 import WatchFilter, WatchRequest, WireEvent
 from sslab.v1.tap_pb2_grpc import TapServiceStub
 

@@ -1,6 +1,6 @@
 """The collector's entry point. Its gRPC port is the lab's control port."""
 
-from sslab.node import Node
+from sslab.service.node import Node
 from sslab_collector import control, operator, wire
 from sslab_collector.examination import Examination
 from sslab_collector.results import MIGRATIONS, Results

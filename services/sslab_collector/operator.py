@@ -6,9 +6,9 @@ import time
 from html import escape
 from urllib.parse import parse_qsl
 
-from sslab.http import Exchange, Refusal, Response
-from sslab.rpc import Code, Context, RpcError
-from sslab.store import Database, Transaction
+from sslab.net.rpc import Code, Context, RpcError
+from sslab.service.http import Exchange, Refusal, Response
+from sslab.service.store import Database, Transaction
 from sslab.v1 import device_pb2
 from sslab.v1 import operator_pb2 as pb
 from sslab.v1.operator_pb2_grpc import OperatorServiceServicer

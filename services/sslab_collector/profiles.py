@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from sslab.errors import LabError
-from sslab.node import Node
+from sslab.net.rpc import Code, RpcError
 from sslab.pages.documents import indented
 from sslab.pages.render import render
 from sslab.protocols.simservs.services import Rule, read_services
-from sslab.rpc import Code, RpcError
+from sslab.service.node import Node
 from sslab.v1.agcf_pb2 import GetAccessRequest
 from sslab.v1.agcf_pb2_grpc import AccessServiceStub
 from sslab.v1.cscf_pb2 import Binding, ListBindingsRequest

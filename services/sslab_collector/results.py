@@ -10,8 +10,8 @@ from contextlib import suppress
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
 from sslab.errors import LabError
-from sslab.rpc import Code, RpcError
-from sslab.store import Database, Transaction
+from sslab.net.rpc import Code, RpcError
+from sslab.service.store import Database, Transaction
 from sslab.v1.collector_pb2 import CaseResult, Run
 from sslab.v1.tap_pb2 import WireEvent
 

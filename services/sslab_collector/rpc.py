@@ -5,8 +5,8 @@ import re
 from opentelemetry.proto.collector.trace.v1 import trace_service_pb2 as otlp
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2_grpc import TraceServiceServicer
 
-from sslab import metrics
-from sslab.rpc import Code, Context, RpcError
+from sslab.net.rpc import Code, Context, RpcError
+from sslab.observe import metrics
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1.collector_pb2_grpc import ResultServiceServicer
 from sslab_collector.results import Results

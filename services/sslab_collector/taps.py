@@ -7,12 +7,12 @@ from functools import partial
 
 import grpc
 
+from sslab.config.wiring import ALL_SERVICES
 from sslab.errors import LabError
-from sslab.node import Node
-from sslab.rpc import DEADLINE, Code, Context
+from sslab.net.rpc import DEADLINE, Code, Context
+from sslab.service.node import Node
 from sslab.v1.tap_pb2 import WatchRequest, WatchResponse
 from sslab.v1.tap_pb2_grpc import TapServiceServicer, TapServiceStub
-from sslab.wiring import ALL_SERVICES
 
 Source = tuple[str, str]
 """A service, and the instance of one of its replicas."""

@@ -5,14 +5,14 @@ from urllib.parse import parse_qsl
 
 from aiohttp import web
 
-from sslab.capture import pcapng
-from sslab.http import TEXT, Exchange, Refusal, Response, limited
-from sslab.http_server import Server
-from sslab.node import Node
+from sslab.config.wiring import Address
+from sslab.net.http_server import Server
+from sslab.net.ports import binding
+from sslab.net.rpc import Code, RpcError
+from sslab.observe.capture import pcapng
 from sslab.pages.render import policy
-from sslab.ports import binding
-from sslab.rpc import Code, RpcError
-from sslab.wiring import Address
+from sslab.service.http import TEXT, Exchange, Refusal, Response, limited
+from sslab.service.node import Node
 from sslab_collector import operator
 from sslab_collector.guard import guarded
 from sslab_collector.history import History

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from sslab.node import Node
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import diagnosis, digest
 from sslab.protocols.diagnosis import Secret, WrongCredentials
 from sslab.protocols.digest import Challenge, Credentials, DigestError
@@ -17,7 +17,7 @@ from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Remark, Request
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.rpc import Code, RpcError
+from sslab.service.node import Node
 from sslab.v1.cscf_pb2 import FLAW_STALE_SQN, FLAW_UNSPECIFIED, FLAW_WRONG_MAC, Flaw
 from sslab.v1.hss_pb2 import SIP_AUTH_DIGEST, SIP_AUTH_GIBA, GetPasswordRequest, GetVectorRequest, Subscriber
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub

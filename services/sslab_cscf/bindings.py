@@ -13,12 +13,12 @@ from functools import cached_property
 from typing import Any, Self
 
 from sslab.errors import LabError
-from sslab.ipsec.associations import Protected
-from sslab.node import Node
+from sslab.net.ipsec.associations import Protected
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.transactions import Flow
 from sslab.protocols.timers import Timer, Timers
-from sslab.store import Database, Transaction
+from sslab.service.node import Node
+from sslab.service.store import Database, Transaction
 
 log = logging.getLogger(__name__)
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import partial
 
+from sslab.net.sip_shell import Shell
 from sslab.protocols.sip import privacy
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Request, Response
 from sslab.protocols.sip.proxy import Relay, onward
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
-from sslab.sip.shell import Shell
 from sslab_cscf import edge
 from sslab_cscf.bindings import Bindings
 from sslab_cscf.topology import Topology

@@ -1,7 +1,7 @@
 """The CSCF's entry point."""
 
-from sslab.node import Node
-from sslab.sip.service import serve_sip
+from sslab.service.node import Node
+from sslab.service.sip import serve_sip
 from sslab_cscf.rpc import RegistrationServicer
 from sslab_cscf.secure_wire import SecureCscf, why_no_ipsec
 from sslab_cscf.wire import Cscf

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 from lxml import etree
 
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
 from sslab.protocols.identities import public_identities
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr, number, with_params
 from sslab.protocols.sip.message import Request, Response, new_token
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.timers import Timer
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf.bindings import LONGEST_WAIT, Binding, Bindings, Ended, Ending
 from sslab_cscf.registrar import MAX_EXPIRES

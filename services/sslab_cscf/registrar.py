@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from email.utils import formatdate
 
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
 from sslab.protocols.identities import public_identities
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr, number, unquote
 from sslab.protocols.sip.message import Remark, Request
 from sslab.protocols.sip.transactions import ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
 from sslab.text import printable
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.tap_pb2 import AUTHENTICATION_REFUSED

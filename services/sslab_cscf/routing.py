@@ -4,7 +4,7 @@ from collections.abc import Callable, Coroutine, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
 from sslab.protocols.sip import privacy
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr
@@ -12,7 +12,7 @@ from sslab.protocols.sip.message import Request, Response, new_token
 from sslab.protocols.sip.proxy import Relay, onward
 from sslab.protocols.sip.transactions import TRYING, Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf import edge
 from sslab_cscf.bindings import Bindings

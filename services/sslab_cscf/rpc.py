@@ -2,8 +2,8 @@
 
 import math
 
-from sslab.node import Node
-from sslab.rpc import Code, Context, RpcError
+from sslab.net.rpc import Code, Context, RpcError
+from sslab.service.node import Node
 from sslab.v1 import cscf_pb2 as pb
 from sslab.v1.cscf_pb2_grpc import RegistrationServiceServicer
 from sslab.v1.hss_pb2 import Subscriber

@@ -2,11 +2,11 @@
 
 import logging
 
+from sslab.config.labfile import Lab
 from sslab.errors import UsageError
-from sslab.ipsec.associations import Protected
-from sslab.ipsec.devices import missing
-from sslab.ipsec.shell import ProtectedShell
-from sslab.labfile import Lab
+from sslab.net.ipsec.associations import Protected
+from sslab.net.ipsec.devices import missing
+from sslab.net.ipsec.shell import ProtectedShell
 from sslab.protocols.identities import subscriber_key
 from sslab.protocols.sip import sec_agree
 from sslab.protocols.sip.errors import SipError

@@ -4,10 +4,9 @@ import time
 from dataclasses import dataclass
 from itertools import count
 
-from sslab.ipsec.associations import Associations, Pair, Protected
-from sslab.ipsec.shell import ProtectedShell
-from sslab.labfile import Ipsec
-from sslab.node import Node
+from sslab.config.labfile import Ipsec
+from sslab.net.ipsec.associations import Associations, Pair, Protected
+from sslab.net.ipsec.shell import ProtectedShell
 from sslab.protocols.digest import Challenge, Credentials, DigestError
 from sslab.protocols.sip import sec_agree
 from sslab.protocols.sip.errors import SipError
@@ -16,6 +15,7 @@ from sslab.protocols.sip.message import Request, Response
 from sslab.protocols.sip.sec_agree import ALGORITHMS, End, Mechanisms, Offer, mechanisms
 from sslab.protocols.sip.transactions import TIMEOUT, Flow
 from sslab.protocols.timers import Timer
+from sslab.service.node import Node
 from sslab.v1 import tap_pb2
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf.auth import Authenticator

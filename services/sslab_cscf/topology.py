@@ -1,14 +1,14 @@
 """The CSCF's place in the network: its peers, and the addresses by which each side knows it."""
 
-from sslab.node import Node
+from sslab.config.wiring import WILDCARDS, Address
+from sslab.net.sip_shell import Shell
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.transactions import Flow
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.peers import Peer
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
+from sslab.service.peers import Peer
 from sslab.v1.hss_pb2 import Subscriber
-from sslab.wiring import WILDCARDS, Address
 
 
 class Topology:

@@ -1,14 +1,14 @@
 """The CSCF's SIP side: decides who sent a request, and whether it is for the registrar or the proxy."""
 
-from sslab import metrics
-from sslab.node import Node
+from sslab.net.sip_shell import Shell
+from sslab.observe import metrics
 from sslab.protocols.identities import subscriber_key
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr, number
 from sslab.protocols.sip.message import Message, Request, Response
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
-from sslab.sip.shell import Shell
+from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf.auth import Authenticator
 from sslab_cscf.bindings import Bindings

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from sslab.node import Node
-from sslab.ports import binding, family_of
-from sslab.wiring import Address
+from sslab.config.wiring import Address
+from sslab.net.ports import binding, family_of
+from sslab.service.node import Node
 from sslab_edge.arrivals import Arrivals
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
 """The edge's entry point. Only a lab with `phone: true` runs it."""
 
-from sslab.node import Node
+from sslab.service.node import Node
 from sslab_edge.arrivals import Arrivals
 from sslab_edge.authority import Authority
 from sslab_edge.listener import listen

@@ -2,8 +2,8 @@
 
 import ipaddress
 
+from sslab.config.labfile import Gba, Lab
 from sslab.errors import UsageError
-from sslab.labfile import Gba, Lab
 from sslab.protocols import dns
 from sslab.protocols.httphead import Head
 

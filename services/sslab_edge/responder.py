@@ -3,10 +3,10 @@
 import asyncio
 from typing import Any, cast
 
-from sslab.node import Node
-from sslab.ports import binding
+from sslab.config.wiring import DOCTOR_QUERY_ID, Address
+from sslab.net.ports import binding
 from sslab.protocols import dns
-from sslab.wiring import DOCTOR_QUERY_ID, Address
+from sslab.service.node import Node
 from sslab_edge.arrivals import Arrivals
 
 IDLE_TIMEOUT = 10.0

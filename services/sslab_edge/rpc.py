@@ -1,6 +1,6 @@
 """The edge's gRPC side."""
 
-from sslab.rpc import Context
+from sslab.net.rpc import Context
 from sslab.v1.edge_pb2 import DescribeEdgeRequest, DescribeEdgeResponse
 from sslab.v1.edge_pb2_grpc import EdgeServiceServicer
 from sslab_edge.arrivals import Arrivals

@@ -5,15 +5,15 @@ import re
 from contextlib import suppress
 from http import HTTPStatus
 
+from sslab.config.wiring import DOCTOR_AGENT
 from sslab.errors import LabError
-from sslab.node import Node
+from sslab.net.tls import cipher_suite
 from sslab.protocols.httphead import Head
 from sslab.protocols.xcap.methods import MAX_DOCUMENT
-from sslab.tls import cipher_suite
+from sslab.service.node import Node
 from sslab.v1.edge_pb2 import RelayHttpRequest
 from sslab.v1.edge_pb2_grpc import RelayServiceStub
 from sslab.v1.tap_pb2 import Endpoint
-from sslab.wiring import DOCTOR_AGENT
 from sslab_edge.arrivals import Arrivals
 from sslab_edge.names import Names
 

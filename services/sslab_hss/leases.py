@@ -8,10 +8,10 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from sslab.changes import ChangeFeed
 from sslab.errors import LabError
-from sslab.rpc import Code, RpcError
-from sslab.store import Database, Transaction
+from sslab.net.rpc import Code, RpcError
+from sslab.service.changes import ChangeFeed
+from sslab.service.store import Database, Transaction
 from sslab.v1.hss_pb2 import AcquireLeaseRequest, AcquireLeaseResponse, Subscription
 from sslab_hss.subscribers import Origin, put, unknown
 

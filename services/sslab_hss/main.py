@@ -1,8 +1,8 @@
 """The subscriber store's entry point."""
 
-from sslab import metrics
-from sslab.labfile import subscriptions
-from sslab.node import Node
+from sslab.config.labfile import subscriptions
+from sslab.observe import metrics
+from sslab.service.node import Node
 from sslab_hss import schema
 from sslab_hss.leases import Leases
 from sslab_hss.rpc import AuthenticationServicer, SubscriberServicer

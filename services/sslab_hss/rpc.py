@@ -1,6 +1,6 @@
 """The subscriber store's gRPC side."""
 
-from sslab.rpc import Code, Context, RpcError
+from sslab.net.rpc import Code, Context, RpcError
 from sslab.v1 import hss_pb2 as pb
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceServicer, SubscriberServiceServicer
 from sslab_hss.leases import Leases

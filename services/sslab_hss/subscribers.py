@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from enum import StrEnum
 
-from sslab.changes import ChangeFeed
 from sslab.errors import UsageError
-from sslab.rpc import Code, RpcError
-from sslab.store import Database, Transaction
+from sslab.net.rpc import Code, RpcError
+from sslab.service.changes import ChangeFeed
+from sslab.service.store import Database, Transaction
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 
 

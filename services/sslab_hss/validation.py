@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sslab.labfile import IMSI, NAME, NUMBER
-from sslab.rpc import Code, RpcError
+from sslab.config.labfile import IMSI, NAME, NUMBER
+from sslab.net.rpc import Code, RpcError
 from sslab.v1.hss_pb2 import SIM_ALGORITHM_XOR, CugSubscription, Sim, Subscription
 
 

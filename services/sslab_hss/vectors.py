@@ -2,10 +2,10 @@
 
 import secrets
 
+from sslab.config.sim import algorithm_of
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import aka
-from sslab.rpc import Code, RpcError
-from sslab.sim import algorithm_of
-from sslab.store import Database, Transaction
+from sslab.service.store import Database, Transaction
 from sslab_hss.subscribers import Subscribers
 
 SQN_STEP = 32

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
-from sslab.directory import Directory
 from sslab.protocols.gsm import cc
 from sslab.protocols.timers import Timer, Timers
-from sslab.tap import Tap
+from sslab.service.directory import Directory
+from sslab.service.tap import Tap
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_msc.channel import Phase
 from sslab_msc.connection import Connection

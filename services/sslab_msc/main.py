@@ -2,10 +2,10 @@
 
 import asyncio
 
-from sslab.clock import LoopTimers
-from sslab.node import Node
-from sslab.ports import binding
-from sslab.wiring import Address
+from sslab.config.wiring import Address
+from sslab.net.clock import LoopTimers
+from sslab.net.ports import binding
+from sslab.service.node import Node
 from sslab_msc.exchange import Exchange
 from sslab_msc.profiles import Profiles
 from sslab_msc.records import MIGRATIONS, Records

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import grpc
 
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols.gsm.codes import ErrorCode
-from sslab.rpc import Code, RpcError
 from sslab.v1.xcap_pb2 import GetDocumentRequest, GetDocumentResponse, PutDocumentRequest
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub
 from sslab_msc.dialogue import Refusal

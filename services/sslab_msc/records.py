@@ -4,7 +4,7 @@ import hmac
 from collections.abc import Sequence
 from enum import Enum, auto
 
-from sslab.store import Database, Transaction
+from sslab.service.store import Database, Transaction
 
 DEFAULT_PASSWORD = "0000"
 MAX_WRONG_ATTEMPTS = 3

@@ -2,8 +2,8 @@
 
 import re
 
+from sslab.net.rpc import Code, Context, RpcError
 from sslab.protocols.gsm.l3 import TI_FLAG
-from sslab.rpc import Code, Context, RpcError
 from sslab.v1 import msc_pb2 as pb
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.msc_pb2_grpc import MobileServiceServicer

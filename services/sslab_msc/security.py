@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import grpc
 
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import aka
 from sslab.protocols.gsm import bssap, l3, mm
 from sslab.protocols.gsm.elements import IdentityType, title
-from sslab.rpc import Code, RpcError
 from sslab.v1 import tap_pb2
 from sslab.v1.hss_pb2 import GetVectorRequest, GetVectorResponse
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub

@@ -2,7 +2,6 @@
 
 import re
 
-from sslab.directory import Directory
 from sslab.protocols.gsm.codes import ErrorCode, Operation, SsCode, SsStatus
 from sslab.protocols.gsm.operations import (
     Argument,
@@ -14,6 +13,7 @@ from sslab.protocols.gsm.operations import (
     Ussd,
 )
 from sslab.protocols.simservs.conditions import Identity
+from sslab.service.directory import Directory
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_msc import barring, forwarding, ussd
 from sslab_msc.dialogue import Dialogue, Refusal

@@ -7,7 +7,7 @@ from opentelemetry import trace
 
 from sslab.protocols.gsm import ipa
 from sslab.protocols.gsm.summary import summary
-from sslab.tap import STRAY, Tap
+from sslab.service.tap import STRAY, Tap
 from sslab.text import printable
 from sslab.v1 import tap_pb2
 from sslab.v1.tap_pb2 import Endpoint, Outcome, WireEvent

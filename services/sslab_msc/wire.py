@@ -7,9 +7,9 @@ from functools import partial
 
 from opentelemetry import trace
 
+from sslab.config.wiring import Address
 from sslab.protocols.gsm import ipa
 from sslab.v1.tap_pb2 import Endpoint
-from sslab.wiring import Address
 from sslab_msc.exchange import Exchange
 from sslab_msc.link import Link
 from sslab_msc.trail import Trail

@@ -11,15 +11,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sslab.changes import Cache
 from sslab.errors import LabError
-from sslab.http import Exchange, Refusal, Response
-from sslab.node import Node
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import diagnosis, digest, gba
 from sslab.protocols.diagnosis import Request, Secret, WrongCredentials
 from sslab.protocols.digest import Challenge, Credentials, DigestError
-from sslab.rpc import Code, RpcError
-from sslab.store import Database, Transaction
+from sslab.service.changes import Cache
+from sslab.service.http import Exchange, Refusal, Response
+from sslab.service.node import Node
+from sslab.service.store import Database, Transaction
 from sslab.v1 import tap_pb2
 from sslab.v1.bsf_pb2 import GetNafKeysRequest, GetNafKeysResponse
 from sslab.v1.bsf_pb2_grpc import BootstrapServiceStub

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from weakref import WeakValueDictionary
 
-from sslab.changes import ChangeFeed
 from sslab.errors import LabError
 from sslab.protocols.simservs.default import default_document
 from sslab.protocols.xcap.methods import Document, Response
-from sslab.store import Database, Transaction
+from sslab.service.changes import ChangeFeed
+from sslab.service.store import Database, Transaction
 
 MIGRATIONS = ("CREATE TABLE documents (name TEXT PRIMARY KEY, content BYTEA NOT NULL, etag TEXT NOT NULL)",)
 MAX_ATTEMPTS = 100

@@ -1,8 +1,8 @@
 """The XCAP server's entry point."""
 
-from sslab.http import serve_http
-from sslab.node import Node
 from sslab.protocols.xcap.methods import MAX_DOCUMENT
+from sslab.service.http import serve_http
+from sslab.service.node import Node
 from sslab_xcap.auth import Authenticator
 from sslab_xcap.documents import MIGRATIONS, Documents
 from sslab_xcap.rpc import DocumentServicer

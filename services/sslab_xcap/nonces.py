@@ -9,7 +9,7 @@ import secrets
 from typing import Self
 
 from sslab.protocols.digest import Credentials
-from sslab.store import Database, Transaction
+from sslab.service.store import Database, Transaction
 
 LIFETIME = 3600
 """Seconds. Android answers with one nonce for a whole test, and bootstraps again on every 401."""

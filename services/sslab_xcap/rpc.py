@@ -1,10 +1,10 @@
 """The XCAP server's gRPC side."""
 
-from sslab.directory import Directory
+from sslab.net.rpc import Code, Context, RpcError
 from sslab.protocols.simservs.usage import USAGE
 from sslab.protocols.xcap.errors import XcapError
 from sslab.protocols.xcap.methods import Document, Response, accept_document
-from sslab.rpc import Code, Context, RpcError
+from sslab.service.directory import Directory
 from sslab.v1 import xcap_pb2 as pb
 from sslab.v1.xcap_pb2_grpc import DocumentServiceServicer
 from sslab_xcap.documents import Documents

@@ -2,9 +2,7 @@
 
 from functools import partial
 
-from sslab.directory import Directory
-from sslab.http import Exchange, Refusal, Response
-from sslab.labfile import Lab
+from sslab.config.labfile import Lab
 from sslab.protocols.identities import public_identities
 from sslab.protocols.simservs.names import AUID, DOCUMENT_NAME
 from sslab.protocols.simservs.usage import USAGE
@@ -12,6 +10,8 @@ from sslab.protocols.xcap import caps, methods
 from sslab.protocols.xcap.conditions import Conditions
 from sslab.protocols.xcap.errors import XcapError
 from sslab.protocols.xcap.uri import XcapUri, split, user_in
+from sslab.service.directory import Directory
+from sslab.service.http import Exchange, Refusal, Response
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_xcap.auth import Answer, Authenticator
 from sslab_xcap.documents import Documents

@@ -3,7 +3,7 @@
 import asyncio
 import socket
 
-from sslab.clock import LoopTimers
+from sslab.net.clock import LoopTimers
 from sslab.protocols import q931
 from sslab.protocols.q931 import Number, elements, supplementary
 from sslab.v1.agcf_pb2 import GetAccessRequest

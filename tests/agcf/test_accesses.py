@@ -2,14 +2,14 @@ import socket
 
 import pytest
 
+from sslab.config.wiring import Address
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols.q931 import Message, Type, elements
 from sslab.protocols.sip import reason
-from sslab.rpc import Code, RpcError
 from sslab.v1 import tap_pb2
 from sslab.v1.agcf_pb2 import GetAccessRequest, RestartAccessRequest
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab.v1.tap_pb2_grpc import TapServiceStub
-from sslab.wiring import Address
 from sslab_runner.leases import new_subscription
 from tests.server.parties import Party, Phone
 from tests.support.lab import DOMAIN, RunningLab, sslab

@@ -1,7 +1,7 @@
 import pytest
 
-from sslab.changes import ChangeFeed
-from sslab.rpc import RpcError
+from sslab.net.rpc import RpcError
+from sslab.service.changes import ChangeFeed
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab_hss.schema import MIGRATIONS
 from sslab_hss.subscribers import Subscribers

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import aiohttp
 from yarl import URL
 
+from sslab.config.sim import algorithm_of
 from sslab.protocols import aka, digest, gba
 from sslab.protocols.digest import Challenge, Credentials
-from sslab.sim import algorithm_of
 from sslab.v1.tap_pb2 import Authentication, WatchFilter
 from sslab_runner.wire import Wire
 from tests.support.lab import DOMAIN

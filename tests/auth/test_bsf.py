@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from sslab.net.rpc import Code, RpcError, connect
 from sslab.protocols import aka, digest, gba
 from sslab.protocols.digest import Credentials
-from sslab.rpc import Code, RpcError, connect
 from sslab.v1.bsf_pb2 import GetNafKeysRequest
 from sslab.v1.bsf_pb2_grpc import BootstrapServiceStub
 from sslab_runner.leases import new_subscription

@@ -1,7 +1,7 @@
 import pytest
 
 from sslab.protocols.digest import Credentials
-from sslab.store import Sqlite
+from sslab.service.store import Sqlite
 from sslab_xcap.nonces import LIFETIME, Nonces
 
 

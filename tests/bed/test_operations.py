@@ -11,9 +11,9 @@ import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
+from sslab.config.wiring import Address
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1.tap_pb2 import WireEvent
-from sslab.wiring import Address
 from sslab_cases.ims.bench import ImsBench
 from sslab_cli.reservations import Reservations
 from sslab_collector.results import MIGRATIONS, Results

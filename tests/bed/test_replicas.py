@@ -7,16 +7,16 @@ import subprocess
 
 import pytest
 
+from sslab.config.sim import algorithm_of
+from sslab.config.wiring import Address
+from sslab.net.rpc import Code, RpcError, connect
 from sslab.protocols import aka
-from sslab.rpc import Code, RpcError, connect
-from sslab.sim import algorithm_of
 from sslab.v1 import collector_pb2, hss_pb2
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub
 from sslab.v1.node_pb2 import ListReplicasRequest
 from sslab.v1.node_pb2_grpc import NodeServiceStub
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub
-from sslab.wiring import Address
 from sslab_cases.ut.rules import deactivated, document, incoming_barring, rule
 from tests.support.lab import SSLAB, RunningLab
 from tests.support.sip import SipPeer, identity

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from sslab.csvfile import load_csv
+from sslab.config.csvfile import load_csv
 from sslab.errors import UsageError
 from tests.support.lab import sslab
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from sslab.labfile import demo_lab
+from sslab.config.labfile import demo_lab
 from sslab_cli.catalogue import check
 from tests.support.lab import SSLAB, sslab
 

@@ -11,7 +11,7 @@ import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
-from sslab.wiring import SERVICES
+from sslab.config.wiring import SERVICES
 from tests.support.lab import DOMAIN, RunningLab, sslab
 from tests.support.tools import need
 

@@ -3,7 +3,7 @@ import urllib.request
 
 import pytest
 
-from sslab.rpc import Code, RpcError
+from sslab.net.rpc import Code, RpcError
 from sslab.v1 import collector_pb2 as pb
 
 

@@ -5,8 +5,8 @@ import os
 
 import pytest
 
+from sslab.config.wiring import Address
 from sslab.v1.hss_pb2 import SIP_AUTH_DIGEST
-from sslab.wiring import Address
 from sslab_cases import CASES
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription

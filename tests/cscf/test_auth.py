@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from sslab.config.sim import algorithm_of
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import aka, digest
 from sslab.protocols.digest import Credentials
-from sslab.rpc import Code, RpcError
-from sslab.sim import algorithm_of
 from sslab.v1.cscf_pb2 import FLAW_STALE_SQN, FLAW_UNSPECIFIED, FLAW_WRONG_MAC
 from sslab.v1.hss_pb2 import SIP_AUTH_AKA, SIP_AUTH_DIGEST, SIP_AUTH_GIBA
 from tests.cscf.registering import subscription_with, watched_ue

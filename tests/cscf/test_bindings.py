@@ -10,7 +10,7 @@ import pytest
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.transactions import Flow
 from sslab.protocols.timers import Timers
-from sslab.store import Sqlite
+from sslab.service.store import Sqlite
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf.bindings import Binding, Bindings
 

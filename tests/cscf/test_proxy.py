@@ -5,8 +5,8 @@ from contextlib import AsyncExitStack
 
 import pytest
 
+from sslab.config.wiring import Address
 from sslab.protocols.sip.message import Request, Response
-from sslab.wiring import Address
 from sslab_runner.leases import new_subscription
 from tests.support.lab import DOMAIN, RunningLab
 from tests.support.sip import SipPeer, answer, identity

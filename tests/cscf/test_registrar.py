@@ -4,7 +4,7 @@ from email.utils import parsedate_to_datetime
 
 import pytest
 
-from sslab.rpc import Code, RpcError
+from sslab.net.rpc import Code, RpcError
 from sslab.v1.cscf_pb2 import ClearBindingsRequest, ListBindingsRequest
 from sslab.v1.hss_pb2 import SIP_AUTH_GIBA, ProvisionRequest, RemoveSubscriberRequest
 from sslab_runner.lab import LabClient

@@ -3,18 +3,18 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from sslab.devicefile import DeviceFile, Ixit, Server
+from sslab.config.devicefile import DeviceFile, Ixit, Server
+from sslab.config.wiring import Address
+from sslab.net.sip_shell import Shell
 from sslab.protocols import cug
 from sslab.protocols.sip import body, reason
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.proxy import Relay, onward
 from sslab.protocols.sip.transactions import Flow
-from sslab.sip.shell import Shell
-from sslab.wiring import Address
 from sslab_cases.cug.parties import fixed, parties
 from sslab_cases.cug.rows import HOME, Role
 from sslab_cases.cug.sip import ROWS
-from sslab_devices.sip import Endpoint
+from sslab_devices.reference.sip import Endpoint
 from tests.support.lab import DOMAIN
 
 WITHIN = cug.GroupCall(*HOME.value)

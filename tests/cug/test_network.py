@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from sslab.devicefile import DeviceFile, load_device
+from sslab.config.devicefile import DeviceFile, load_device
 from sslab.errors import UsageError
 from sslab.v1.collector_pb2 import VERDICT_NOT_APPLICABLE, VERDICT_PASS
 from sslab_cases.cug.sip import ROWS

@@ -2,7 +2,7 @@
 
 import time
 
-from sslab.devicefile import Ixit
+from sslab.config.devicefile import Ixit
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_PASS
 from sslab_cases import CASES
 from sslab_cases.cug import sip

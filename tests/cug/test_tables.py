@@ -4,11 +4,11 @@ import asyncio
 
 import pytest
 
-from sslab.labfile import Lab, Ports
-from sslab.node import Node
-from sslab.sip.service import serve_sip
+from sslab.config.labfile import Lab, Ports
+from sslab.config.wiring import Address
+from sslab.service.node import Node
+from sslab.service.sip import serve_sip
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_PASS
-from sslab.wiring import Address
 from sslab_as import cug_tables as tables
 from sslab_as.wire import ApplicationServer
 from sslab_cases.cug.rows import Originating, Terminating

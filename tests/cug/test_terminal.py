@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from sslab.devicefile import Ixit
+from sslab.config.devicefile import Ixit
 from sslab.v1 import collector_pb2 as pb
 from sslab_devices.actions import CugRequest, Dial
 from tests.support.devices import reference

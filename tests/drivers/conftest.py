@@ -2,9 +2,9 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from sslab.devicefile import Reference
-from sslab.labfile import demo_lab, subscriptions
-from sslab_devices.reference import ReferenceUe
+from sslab.config.devicefile import Reference
+from sslab.config.labfile import demo_lab, subscriptions
+from sslab_devices.reference.ue import ReferenceUe
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import re
 from contextlib import asynccontextmanager
 
 from sslab_devices import actions as do
-from sslab_devices.sip.calls import IncomingCall
+from sslab_devices.reference.sip.calls import IncomingCall
 
 REASONS = {"0": "cfu", "1": "cfb", "2": "cfnr", "3": "cfnrc", "7": "cfnl"}
 FACILITIES = {"AO": "ocb_all", "OI": "ocb_international", "AI": "icb_all", "IR": "icb_roaming"}

@@ -3,7 +3,7 @@
 import os
 import select
 
-from sslab.devicefile import Control, DeviceFile, Ixit
+from sslab.config.devicefile import Control, DeviceFile, Ixit
 from sslab_devices.actions import Network
 
 NETWORK = Network("example.org", "http://127.0.0.1:1", "", "", "", "sip:a@example.org", "a@example.org")

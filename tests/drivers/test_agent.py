@@ -13,7 +13,7 @@ from google.protobuf.json_format import MessageToDict
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1 import device_pb2, device_pb2_grpc
 from sslab_devices import actions as do
-from sslab_devices.agent import message_of
+from sslab_devices.drivers.agent import message_of
 from tests.drivers.support import UT_ONLY, driven
 from tests.support.tools import need
 

@@ -9,11 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sslab.config.wiring import Address
 from sslab.v1 import collector_pb2 as pb
-from sslab.wiring import Address
 from sslab_devices import actions as do
 from sslab_devices.actions import DeviceError, Unsupported
-from sslab_devices.at import Modem, commands
+from sslab_devices.drivers.at import Modem, commands
 from tests.drivers.modem import FakeModem
 from tests.drivers.support import UT_ONLY, driven
 

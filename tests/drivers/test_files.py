@@ -2,8 +2,8 @@
 
 import pytest
 
+from sslab.config.labfile import Ports
 from sslab.errors import UsageError
-from sslab.labfile import Ports
 from sslab_cli.catalogue import check, device_file
 from sslab_cli.init import init
 from tests.support.lab import sslab

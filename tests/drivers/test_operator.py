@@ -13,11 +13,11 @@ import pytest
 from sslab.v1 import collector_pb2 as pb
 from sslab_cases import CASES
 from sslab_devices import actions as do
-from sslab_devices.operator.driver import Operator
-from sslab_devices.operator.terminal import HINT, TerminalDesk
-from sslab_devices.operator.web import WebDesk
-from sslab_devices.operator.words import SERVICES, in_words
-from sslab_devices.ut.services import SERVICES as UT_SERVICES
+from sslab_devices.drivers.operator.driver import Operator
+from sslab_devices.drivers.operator.terminal import HINT, TerminalDesk
+from sslab_devices.drivers.operator.web import WebDesk
+from sslab_devices.drivers.operator.words import SERVICES, in_words
+from sslab_devices.reference.ut.services import SERVICES as UT_SERVICES
 from sslab_runner.catalogue import select
 from sslab_runner.run import Run
 from tests.conftest import Unobserved

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from sslab.devicefile import load_device
+from sslab.config.devicefile import load_device
 from sslab.v1 import collector_pb2 as pb
 from sslab_cases.effect.services import EFFECTS
 from tests.support.devices import reference

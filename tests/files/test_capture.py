@@ -1,6 +1,6 @@
 import pytest
 
-from sslab.capture import MAX_FRAME, pcapng
+from sslab.observe.capture import MAX_FRAME, pcapng
 from sslab.v1 import tap_pb2
 from tests.support.tshark import assert_decodes, fields
 

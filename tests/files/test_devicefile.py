@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from sslab.devicefile import is_device_file, load_device
+from sslab.config.devicefile import is_device_file, load_device
 from sslab.errors import UsageError
 
 KNOWN = {

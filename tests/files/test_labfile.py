@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from sslab.config.labfile import IMSI, NAME, NUMBER, Lab, demo_lab, load_lab, subscriptions
 from sslab.errors import UsageError
-from sslab.labfile import IMSI, NAME, NUMBER, Lab, demo_lab, load_lab, subscriptions
 from sslab.v1 import hss_pb2
 
 EXAMPLE = (Path(__file__).parents[2] / "examples" / "lab.yaml").read_text()

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from sslab import yamlfile
+from sslab.config import yamlfile
 from sslab.errors import UsageError
 
 

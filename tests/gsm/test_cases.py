@@ -7,15 +7,15 @@ from functools import partial
 
 import pytest
 
-from sslab.capture import pcapng
-from sslab.devicefile import Ixit
+from sslab.config.devicefile import Ixit
+from sslab.observe.capture import pcapng
 from sslab.protocols.gsm import l3
 from sslab_cases import CASES
 from sslab_cases.gsm import operations, transcript
 from sslab_cases.gsm.procedures import GsmBench
 from sslab_cases.gsm.rows import ROWS
-from sslab_devices.gsm.faults import FAULTS, TOLERATED
-from sslab_devices.reference import CHOICES
+from sslab_devices.faults.gsm import FAULTS, TOLERATED
+from sslab_devices.reference.ue import CHOICES
 from sslab_runner.catalogue import Case
 from tests.support import tshark
 from tests.support.devices import reference

@@ -7,16 +7,16 @@ from functools import partial
 
 import pytest
 
-from sslab.devicefile import Control, DeviceFile, Ixit
+from sslab.config.devicefile import Control, DeviceFile, Ixit
+from sslab.config.sim import algorithm_of
 from sslab.protocols.aka import Usim
-from sslab.sim import algorithm_of
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab_cases import CASES
 from sslab_devices.actions import Answer, Dial, HangUp, Mmi, Register
-from sslab_devices.gsm.bsc import Bsc
-from sslab_devices.gsm.handset import Handset
-from sslab_devices.gsm.mobile import Mobile
+from sslab_devices.reference.gsm.bsc import Bsc
+from sslab_devices.reference.gsm.handset import Handset
+from sslab_devices.reference.gsm.mobile import Mobile
 from sslab_runner import judge as judging
 from sslab_runner.bench import Outside
 from sslab_runner.catalogue import select

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sslab.config.wiring import Address
 from sslab.protocols.aka import Milenage, Usim
-from sslab.wiring import Address
 from sslab_devices.actions import DeviceError
-from sslab_devices.gsm.bsc import Bsc
-from sslab_devices.gsm.mobile import Mobile
+from sslab_devices.reference.gsm.bsc import Bsc
+from sslab_devices.reference.gsm.mobile import Mobile
 
 IMSI = "001010000000001"
 K, OPC = bytes.fromhex("465b5ce8b199b49faa5f0a2ee238a6bc"), bytes.fromhex("cd63cb71954a9f4e48a5994e37a02baf")

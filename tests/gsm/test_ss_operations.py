@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sslab import capture
+from sslab.observe import capture
 from sslab.protocols import rose
 from sslab.protocols.gsm import bssap, cc, ipa, l3, operations, sccp, ss
 from sslab.protocols.gsm.codes import BasicService, ErrorCode, Guidance, Operation, SsCode, SsStatus

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
-from sslab.changes import ChangeFeed
-from sslab.rpc import RpcError
+from sslab.net.rpc import RpcError
+from sslab.service.changes import ChangeFeed
 from sslab.v1.hss_pb2 import AcquireLeaseRequest
 from sslab_hss.leases import Leases
 from sslab_hss.schema import MIGRATIONS

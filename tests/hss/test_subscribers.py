@@ -1,8 +1,8 @@
 import pytest
 
-from sslab.changes import ChangeFeed
 from sslab.errors import UsageError
-from sslab.rpc import Code, RpcError
+from sslab.net.rpc import Code, RpcError
+from sslab.service.changes import ChangeFeed
 from sslab.v1 import hss_pb2 as pb
 from sslab.v1.hss_pb2_grpc import AuthenticationServiceStub
 from sslab.v1.xcap_pb2 import GetDocumentRequest

@@ -1,9 +1,9 @@
 import pytest
 
-from sslab.changes import ChangeFeed
+from sslab.config.sim import algorithm_of
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import aka
-from sslab.rpc import Code, RpcError
-from sslab.sim import algorithm_of
+from sslab.service.changes import ChangeFeed
 from sslab.v1.hss_pb2 import SIM_ALGORITHM_MILENAGE, SIM_ALGORITHM_XOR
 from sslab_hss.schema import MIGRATIONS
 from sslab_hss.subscribers import Subscribers

@@ -5,11 +5,11 @@ import re
 
 import pytest
 
-from sslab.capture import pcapng
-from sslab.devicefile import Ixit
-from sslab_devices import ut
-from sslab_devices.sip.faults import FAULTS, TOLERATED
-from sslab_devices.sip.registration import Registration
+from sslab.config.devicefile import Ixit
+from sslab.observe.capture import pcapng
+from sslab_devices.faults.sip import FAULTS, TOLERATED
+from sslab_devices.reference import ut
+from sslab_devices.reference.sip.registration import Registration
 from tests.cug import test_terminal
 from tests.support import tshark
 from tests.support.devices import reference

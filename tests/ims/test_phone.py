@@ -5,12 +5,12 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from sslab.devicefile import Reference
+from sslab.config.devicefile import Reference
 from sslab.v1.cscf_pb2 import ListBindingsRequest
 from sslab.v1.hss_pb2 import SIP_AUTH_AKA, SIP_AUTH_DIGEST
 from sslab_devices.actions import DeviceError, Register
-from sslab_devices.reference import ReferenceUe
-from sslab_devices.sip import Endpoint, Phone, registration
+from sslab_devices.reference.sip import Endpoint, Phone, registration
+from sslab_devices.reference.ue import ReferenceUe
 from sslab_runner.leases import new_subscription
 from tests.support.sipp import Sipp, free_port
 

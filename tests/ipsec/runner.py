@@ -4,9 +4,9 @@ import asyncio
 import json
 import sys
 
-from sslab.capture import pcapng
-from sslab.devicefile import DeviceFile
-from sslab.wiring import Address
+from sslab.config.devicefile import DeviceFile
+from sslab.config.wiring import Address
+from sslab.observe.capture import pcapng
 from sslab_cases import CASES
 from sslab_runner.catalogue import select
 from sslab_runner.lab import LabClient

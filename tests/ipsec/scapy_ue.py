@@ -10,8 +10,8 @@ import sys
 from scapy.layers.inet import IP, UDP
 from scapy.layers.ipsec import ESP, SecurityAssociation
 
-from sslab.labfile import demo_lab, subscriptions
-from sslab.sim import algorithm_of
+from sslab.config.labfile import demo_lab, subscriptions
+from sslab.config.sim import algorithm_of
 
 DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"
 ALG, EALG = "hmac-sha-1-96", "aes-cbc"

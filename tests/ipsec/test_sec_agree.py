@@ -2,9 +2,9 @@
 
 import pytest
 
-from sslab.devicefile import load_device
+from sslab.config.devicefile import load_device
+from sslab.config.labfile import Ipsec, load_lab
 from sslab.errors import UsageError
-from sslab.labfile import Ipsec, load_lab
 from sslab.protocols.sip import sec_agree
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Request

@@ -5,8 +5,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from sslab.ipsec.associations import Protected
-from sslab.labfile import Ipsec
+from sslab.config.labfile import Ipsec
+from sslab.net.ipsec.associations import Protected
 from sslab.protocols.digest import Challenge, Credentials
 from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.sec_agree import End, Offer

@@ -7,21 +7,21 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from functools import partial
 
-from sslab.clock import LoopTimers
-from sslab.devicefile import DeviceFile, GatewayAccess, Ixit, Reference
-from sslab.labfile import Lab, Ports
-from sslab.node import Node
+from sslab.config.devicefile import DeviceFile, GatewayAccess, Ixit, Reference
+from sslab.config.labfile import Lab, Ports
+from sslab.config.wiring import Address
+from sslab.net.clock import LoopTimers
+from sslab.net.rpc import connect
 from sslab.protocols import lapd
 from sslab.protocols.q931 import Id, Message, elements
-from sslab.rpc import connect
+from sslab.service.node import Node
 from sslab.v1.agcf_pb2 import PatchAccessRequest
 from sslab.v1.agcf_pb2_grpc import AccessServiceStub
 from sslab.v1.collector_pb2 import Verdict
-from sslab.wiring import Address
 from sslab_agcf.main import start
 from sslab_agcf.ports import Port
 from sslab_cases import CASES
-from sslab_devices.isdn.line import Line, Plug
+from sslab_devices.reference.isdn.line import Line, Plug
 from sslab_runner.catalogue import select
 from sslab_runner.run import Run
 from tests.conftest import Unobserved

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from sslab.capture import pcapng
+from sslab.observe.capture import pcapng
 from sslab_cases.cug.rows import Diverted, Forwarded, Rejected
 from sslab_cases.cug.ts103975 import ROWS
 from sslab_runner.lab import LabClient

@@ -4,15 +4,15 @@ from functools import partial
 
 import pytest
 
-from sslab.capture import pcapng
-from sslab.devicefile import DeviceFile, GatewayAccess, load_device
+from sslab.config.devicefile import DeviceFile, GatewayAccess, load_device
+from sslab.config.wiring import Address
 from sslab.errors import UsageError
+from sslab.observe.capture import pcapng
 from sslab.protocols.cug import Operation
 from sslab.protocols.q931 import Cause, Channel, Id, Message, Type, elements
 from sslab.protocols.q931.channels import Channels
 from sslab.protocols.q931.supplementary import cug_call, facility
 from sslab.protocols.sip.outgoing import Outgoing
-from sslab.wiring import Address
 from sslab_agcf import causes, originating
 from sslab_agcf.ports import Port
 from sslab_agcf.terminating import Terminating

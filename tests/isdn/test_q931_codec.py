@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sslab.capture import pcapng
+from sslab.observe.capture import pcapng
 from sslab.protocols import rose
 from sslab.protocols.cug import Operation
 from sslab.protocols.q931 import (

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from sslab.devicefile import Ixit
+from sslab.config.devicefile import Ixit
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab_devices.actions import Dial
-from sslab_devices.isdn.dialler import ReferenceTerminal
+from sslab_devices.reference.isdn.dialler import ReferenceTerminal
 from sslab_runner.leases import new_subscription
 from tests.isdn.gateways import free_port, run, verdict
 from tests.support.devices import reference, scripted

@@ -6,8 +6,8 @@ import re
 import pytest
 import yaml
 
-from sslab.access import Access
-from sslab.wiring import SERVICES, wiring_from_environment
+from sslab.config.wiring import SERVICES, wiring_from_environment
+from sslab.net.access import Access
 from sslab_cli import settings
 from tests.k8s.manifests import ADDRESS, K8S, ROOT, Bed, keeps_state, kustomize, site, validate
 

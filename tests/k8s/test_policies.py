@@ -3,7 +3,7 @@
 import ipaddress
 import re
 
-from sslab.wiring import SERVICES
+from sslab.config.wiring import SERVICES
 from tests.k8s.manifests import keeps_state, selects, source_of
 
 DEVICE, INTERNET, DNS = "192.168.7.7", "203.0.113.7", "kube-system"

@@ -9,8 +9,8 @@ import signal
 import pytest
 from aiohttp import web
 
-from sslab import http_server
-from sslab.http import MAX_REQUESTS
+from sslab.net import http_server
+from sslab.service.http import MAX_REQUESTS
 from sslab.v1.tap_pb2 import WatchFilter
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from sslab import http_server
+from sslab.net import http_server
 from sslab.protocols.gsm import ipa
 from sslab.protocols.sip.validation import MAX_FIELDS, MAX_MESSAGE
 from tests.limits.peers import HTTP, RESET, acknowledges_reset, http, is_cut, is_served, options, status

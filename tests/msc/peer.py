@@ -4,11 +4,11 @@ import asyncio
 from collections import defaultdict
 from itertools import count
 
+from sslab.config.sim import algorithm_of
 from sslab.protocols import aka, rose
 from sslab.protocols.gsm import bssap, cc, ipa, l3, mm, operations, sccp, ss
 from sslab.protocols.gsm.codes import ErrorCode, Operation
 from sslab.protocols.gsm.elements import Identity
-from sslab.sim import algorithm_of
 
 LINK = 0
 """In place of a reference, for what belongs to no connection."""

@@ -6,14 +6,14 @@ import socket
 import pytest
 from opentelemetry.trace import NoOpTracer
 
-from sslab.changes import Follower
-from sslab.directory import Directory
 from sslab.errors import LabError
+from sslab.net.rpc import connect
 from sslab.protocols.gsm import bssap, cc, ipa, mm, sccp, ss
 from sslab.protocols.timers import Timers
-from sslab.rpc import connect
-from sslab.store import Sqlite
-from sslab.tap import Tap
+from sslab.service.changes import Follower
+from sslab.service.directory import Directory
+from sslab.service.store import Sqlite
+from sslab.service.tap import Tap
 from sslab_msc import link, wire
 from sslab_msc.exchange import Exchange
 from sslab_msc.profiles import Profiles

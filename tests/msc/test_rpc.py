@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols.gsm import bssap, cc, rr, ss
-from sslab.rpc import Code, RpcError
 from sslab.v1 import msc_pb2 as pb
 
 ERASE_CFB = bytes.fromhex("a10e02010102010b3006040129830110")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from sslab.devicefile import Control, DeviceFile, Ixit
+from sslab.config.devicefile import Control, DeviceFile, Ixit
 
 ERASURE = "34.123-1/15.4.4"
 K, OP = "30313233343536373839616263646566", "cdc202d5123e20f62b6d676ac72cb318"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from sslab.wiring import Address
+from sslab.config.wiring import Address
 from sslab_cli.reservations import Reservations
 from tests.support.lab import sslab
 from tests.support.tools import lacking

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sslab.config.labfile import Lab
 from sslab.errors import UsageError
-from sslab.labfile import Lab
 from sslab.protocols import dns
 from sslab_edge.names import Names
 from tests.support.lab import DOMAIN

@@ -8,9 +8,9 @@ import subprocess
 
 import pytest
 
-from sslab.devicefile import DeviceFile, Reference
+from sslab.config.devicefile import DeviceFile, Reference
+from sslab.config.labfile import load_lab
 from sslab.errors import UsageError
-from sslab.labfile import load_lab
 from sslab.protocols.xcap.methods import MAX_DOCUMENT
 from sslab.v1.edge_pb2 import DescribeEdgeRequest
 from sslab.v1.edge_pb2_grpc import EdgeServiceStub

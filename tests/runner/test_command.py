@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 
-from sslab.devicefile import Control
+from sslab.config.devicefile import Control
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab_devices.actions import DeviceError
-from sslab_devices.program import Program
+from sslab_devices.drivers.program import Program
 from tests.drivers.support import has_ended
 from tests.support.devices import scripted
 from tests.support.lab import SSLAB

@@ -3,11 +3,11 @@ import asyncio
 import grpc
 import pytest
 
-from sslab import changes
-from sslab.changes import Cache, ChangeFeed, Follower
-from sslab.rpc import connect
+from sslab.config.wiring import Address
+from sslab.net.rpc import connect
+from sslab.service import changes
+from sslab.service.changes import Cache, ChangeFeed, Follower
 from sslab.v1.changes_pb2_grpc import ChangeServiceStub, add_ChangeServiceServicer_to_server
-from sslab.wiring import Address
 
 
 @pytest.fixture

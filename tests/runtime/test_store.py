@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from sslab.errors import LabError, UsageError
-from sslab.store import Sqlite
+from sslab.service.store import Sqlite
 
 FIRST = "CREATE TABLE t (a TEXT PRIMARY KEY); INSERT INTO t VALUES ('kept')"
 SECOND = "ALTER TABLE t ADD COLUMN b INTEGER DEFAULT 7"

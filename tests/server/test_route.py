@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from sslab.config.wiring import Address
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.transactions import Flow
-from sslab.wiring import Address
 from sslab_as.route import Routes
 
 SENDER = Flow("UDP", "192.0.2.1", 5060)

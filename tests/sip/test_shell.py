@@ -6,16 +6,16 @@ from contextlib import ExitStack
 import pytest
 import uvloop
 
+from sslab.config.wiring import Address
 from sslab.errors import LabError
-from sslab.ports import family_of
+from sslab.net import sip_shell as shell_module
+from sslab.net.ports import family_of
+from sslab.net.sip_shell import Shell
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import parse
 from sslab.protocols.sip.stream import PING, PONG, Framer
 from sslab.protocols.sip.transactions import Flow
 from sslab.protocols.sip.uri import host_port
-from sslab.sip import shell as shell_module
-from sslab.sip.shell import Shell
-from sslab.wiring import Address
 from tests.sip.messages import options
 
 pytestmark = pytest.mark.timeout(20)

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from bench.soak.probes import TRANSACTIONS, held
-from sslab_devices.isdn.terminal import Terminal
-from sslab_devices.sip.phone import Phone
+from sslab_devices.reference.isdn.terminal import Terminal
+from sslab_devices.reference.sip.phone import Phone
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
 from tests.support.lab import DOMAIN, RunningLab

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from sslab.devicefile import Control, DeviceFile, Ixit, Reference
+from sslab.config.devicefile import Control, DeviceFile, Ixit, Reference
 
 
 def reference(**settings):

@@ -5,7 +5,7 @@ import subprocess
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sslab.wiring import Address
+from sslab.config.wiring import Address
 from tests.support.sipp import free_port
 from tests.support.tools import need
 

@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from sslab.labfile import Ports
-from sslab.wiring import Address
+from sslab.config.labfile import Ports
+from sslab.config.wiring import Address
 
 SSLAB = [sys.executable, "-m", "sslab_cli"]
 DOMAIN = "ims.mnc001.mcc001.3gppnetwork.org"

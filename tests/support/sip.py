@@ -4,11 +4,11 @@ import asyncio
 import itertools
 import socket
 
+from sslab.config.sim import algorithm_of
 from sslab.protocols import aka, digest
 from sslab.protocols.sip.message import Request, Response, new_token, parse
 from sslab.protocols.sip.stream import Framer
 from sslab.protocols.sip.uri import host_port
-from sslab.sim import algorithm_of
 from tests.support.lab import DOMAIN
 
 PATIENCE = 10

@@ -2,8 +2,8 @@
 
 from itertools import cycle
 
-from sslab.capture import pcapng
-from sslab_devices.ut import FAULTS, STYLES
+from sslab.observe.capture import pcapng
+from sslab_devices.reference.ut import FAULTS, STYLES
 from tests.support import tshark
 from tests.support.depth import in_part
 from tests.support.devices import reference

@@ -8,14 +8,14 @@ from aiohttp import ClientSession, web
 from aiohttp.test_utils import TestServer
 from yarl import URL
 
+from sslab.config.sim import algorithm_of
 from sslab.errors import UsageError
 from sslab.protocols import digest, gba, xml
 from sslab.protocols.aka import Milenage, Usim
-from sslab.sim import algorithm_of
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab_devices.actions import DeviceError, Unsupported
-from sslab_devices.ut import STYLES, UtClient, UtSettings
-from sslab_devices.ut.services import SERVICES
+from sslab_devices.reference.ut import STYLES, UtClient, UtSettings
+from sslab_devices.reference.ut.services import SERVICES
 
 TARGET = "tel:+15550199"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from sslab.capture import pcapng
-from sslab.devicefile import Ixit, load_device
+from sslab.config.devicefile import Ixit, load_device
+from sslab.observe.capture import pcapng
 from tests.support import tshark
 from tests.support.tools import need
 from tests.ut.cases import ACTIVATING, ALL, CFNL, ICB_EXCEPT, assert_fails, assert_passes

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from sslab_devices.ut import FAULTS
-from sslab_devices.ut.faults import SETTINGS
+from sslab_devices.faults.ut import SETTINGS
+from sslab_devices.reference.ut import FAULTS
 from tests.support.depth import in_part, in_turn
 from tests.support.devices import reference, scripted
 from tests.support.tools import need

@@ -2,7 +2,7 @@
 
 import pytest
 
-from sslab_devices.ut import DEACTIVATIONS, STYLES
+from sslab_devices.reference.ut import DEACTIVATIONS, STYLES
 from tests.support.depth import in_part, in_turn
 from tests.support.devices import reference
 from tests.ut.cases import ALL, ALLOWED, INACTIVE, assert_fails, assert_passes

@@ -12,7 +12,7 @@ import pytest
 from sslab.protocols import digest, gba
 from sslab.protocols.digest import Credentials
 from sslab.protocols.simservs.names import MEDIA_TYPE
-from sslab.store import Sqlite
+from sslab.service.store import Sqlite
 from sslab.v1.hss_pb2 import SIM_ALGORITHM_XOR, ProvisionRequest, RemoveSubscriberRequest, Sim
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import new_subscription

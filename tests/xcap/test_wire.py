@@ -9,7 +9,7 @@ from uuid import uuid4
 
 import pytest
 
-from sslab import rpc
+from sslab.net import rpc
 from sslab.protocols import xml
 from sslab.protocols.simservs.default import default_document
 from sslab.v1 import hss_pb2, hss_pb2_grpc, tap_pb2, tap_pb2_grpc, xcap_pb2, xcap_pb2_grpc

@@ -6,17 +6,17 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sslab.devicefile import DeviceFile
+from sslab.config.devicefile import DeviceFile
 from sslab.errors import LabError
+from sslab.observe.tracing import traceparent
 from sslab.text import printable
-from sslab.tracing import traceparent
 from sslab.v1.collector_pb2 import VERDICT_ERROR, VERDICT_PASS, Step
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab.v1.tap_pb2 import WatchFilter, WireEvent
 from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab_devices.actions import Action, Device, DeviceError, Unsupported
-from sslab_devices.operator.driver import OPERATOR_TIME
-from sslab_devices.reference import ReferenceUe
+from sslab_devices.drivers.operator.driver import OPERATOR_TIME
+from sslab_devices.reference.ue import ReferenceUe
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import Lease, leased, new_subscription
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable

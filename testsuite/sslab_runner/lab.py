@@ -5,10 +5,11 @@ from contextlib import asynccontextmanager
 
 import grpc
 
+from sslab.config.wiring import SERVICES, Address
 from sslab.errors import LabError
+from sslab.net.rpc import Code, RpcError, connect
+from sslab.observe.telemetry import Telemetry
 from sslab.protocols.identities import private_identity, public_identities
-from sslab.rpc import Code, RpcError, connect
-from sslab.telemetry import Telemetry
 from sslab.v1.agcf_pb2 import PatchAccessRequest
 from sslab.v1.agcf_pb2_grpc import AccessServiceStub
 from sslab.v1.collector_pb2 import DescribeLabRequest, DescribeLabResponse
@@ -19,10 +20,9 @@ from sslab.v1.edge_pb2_grpc import EdgeServiceStub
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.hss_pb2_grpc import SubscriberServiceStub
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub
-from sslab.wiring import SERVICES, Address
 from sslab_devices.actions import Network
-from sslab_devices.isdn import Line
-from sslab_devices.ut.settings import UtTls
+from sslab_devices.reference.isdn import Line
+from sslab_devices.reference.ut.settings import UtTls
 
 CONNECT_TIMEOUT = 5.0
 
@@ -52,7 +52,7 @@ class LabClient:
     @classmethod
     @asynccontextmanager
     async def connect(cls, control: Address, *, private: bool = False) -> AsyncIterator["LabClient"]:
-        telemetry = Telemetry("runner", control, starts_traces=True)
+        telemetry = Telemetry("runner", connect(control, "the collector"), starts_traces=True)
         try:
             async with connect(control, "the lab", telemetry.tracer) as channel:
                 yield cls(control, channel, telemetry, await _describe(channel, control), private)

@@ -6,14 +6,14 @@ from collections.abc import AsyncIterator, Sequence
 from functools import partial
 from typing import Protocol
 
-from sslab.devicefile import DeviceFile, Reference
+from sslab.config.devicefile import DeviceFile, Reference
 from sslab.errors import LabError, UsageError
-from sslab.rpc import Code, RpcError
+from sslab.net.rpc import Code, RpcError
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1.hss_pb2 import GetSubscriberRequest
 from sslab.v1.node_pb2 import FlushSpansRequest
 from sslab.v1.node_pb2_grpc import NodeServiceStub
-from sslab_devices.outside import drive, narrowed
+from sslab_devices.drivers.outside import drive, narrowed
 from sslab_runner.baseline import Baseline, Change
 from sslab_runner.bench import Outside
 from sslab_runner.catalogue import Case

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import grpc
 
-from sslab.access import Access
 from sslab.errors import LabError
-from sslab.rpc import DEADLINE
+from sslab.net.access import Access
+from sslab.net.rpc import DEADLINE
 from sslab.v1.tap_pb2 import WatchFilter, WatchRequest, WatchResponse, WireEvent
 from sslab.v1.tap_pb2_grpc import TapServiceStub
 from sslab_runner.verdicts import Inconclusive

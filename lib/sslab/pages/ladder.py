@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import Any
 from urllib.parse import unquote
 
+from sslab.config.wiring import Address
 from sslab.pages import gsm, isdn
 from sslab.pages.fields import Field, group
 from sslab.v1 import tap_pb2
 from sslab.v1.tap_pb2 import WireEvent
-from sslab.wiring import Address
 
 MAX_PAYLOAD = 16_384
 """How many octets of a message a page shows."""

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import ClassVar
 
-from sslab.devicefile import Server
+from sslab.config.devicefile import Server
 from sslab.protocols import cug
 from sslab.protocols.identities import subscriber_key
 from sslab.protocols.sip import sdp
@@ -16,8 +16,8 @@ from sslab_cases.cug import rows
 from sslab_cases.cug.parties import Party, fixed, fresh, parties
 from sslab_cases.cug.rows import Role, Row
 from sslab_cases.cug.scscf import Reaction, Scscf
-from sslab_devices.sip import IncomingCall
-from sslab_devices.sip.calls import DISCARD_PORT
+from sslab_devices.reference.sip import IncomingCall
+from sslab_devices.reference.sip.calls import DISCARD_PORT
 from sslab_runner.bench import Bench
 from sslab_runner.verdicts import Ending, Failure, Inconclusive
 

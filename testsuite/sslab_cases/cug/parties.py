@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
 
-from sslab.labfile import Lab, subscriptions
+from sslab.config.labfile import Lab, subscriptions
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab_cases.cug.rows import (
     CD,

@@ -16,7 +16,7 @@ from sslab.protocols.sip.uri import Uri
 from sslab.protocols.sip.validation import validate
 from sslab.text import printable
 from sslab.v1 import tap_pb2
-from sslab_devices.sip import Endpoint, IncomingCall, OutgoingCall
+from sslab_devices.reference.sip import Endpoint, IncomingCall, OutgoingCall
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sslab.protocols.sip.message import Headers, Request, Response
 from sslab.protocols.sip.uri import Uri
 from sslab.v1.xcap_pb2 import PutDocumentRequest
 from sslab_cases.ut.bench import UtBench
-from sslab_devices.sip import IncomingCall, Phone
+from sslab_devices.reference.sip import IncomingCall, Phone
 from sslab_runner.leases import new_subscription
 from sslab_runner.verdicts import Failure
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sslab_cases.effect.bench import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench, Seen
 from sslab_cases.ut.features import FEATURES
 from sslab_devices.actions import Activate, Deactivate
-from sslab_devices.sip import IncomingCall
+from sslab_devices.reference.sip import IncomingCall
 from sslab_runner.catalogue import Case
 
 TIMER = 5

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 from lxml import etree
 
+from sslab.config.sim import algorithm_of
 from sslab.errors import LabError
+from sslab.net.rpc import DEADLINE
 from sslab.protocols.aka import Usim
 from sslab.protocols.gsm.codes import Operation, SsCode
 from sslab.protocols.gsm.operations import RegisterSs
 from sslab.protocols.q931 import Type
-from sslab.rpc import DEADLINE
-from sslab.sim import algorithm_of
 from sslab.v1.xcap_pb2 import PutDocumentRequest
 from sslab_cases.gsm.invokes import Wanted
 from sslab_cases.gsm.operations import expect_accepted, request
@@ -21,12 +21,12 @@ from sslab_cases.gsm.outcomes import hold_network_to, stored
 from sslab_cases.gsm.procedures import GsmBench
 from sslab_cases.ut.rules import diversion, document
 from sslab_devices.actions import DeviceError
-from sslab_devices.isdn import Terminal
-from sslab_devices.sip import Phone
-from sslab_devices.ut import UtSettings
-from sslab_devices.ut.http import Http
-from sslab_devices.ut.login import Hooks, Login
-from sslab_devices.ut.xcap import Dialect, Xcap
+from sslab_devices.reference.isdn import Terminal
+from sslab_devices.reference.sip import Phone
+from sslab_devices.reference.ut import UtSettings
+from sslab_devices.reference.ut.http import Http
+from sslab_devices.reference.ut.login import Hooks, Login
+from sslab_devices.reference.ut.xcap import Dialect, Xcap
 from sslab_runner.catalogue import case
 from sslab_runner.leases import new_subscription
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from typing import ClassVar, TypeVar
 
 from sslab.errors import LabError
+from sslab.net.rpc import DEADLINE
 from sslab.protocols.gsm import adapter, bssap, cc, l3, mm, ss
 from sslab.protocols.gsm.elements import title
-from sslab.rpc import DEADLINE
 from sslab.v1 import msc_pb2
 from sslab.v1.hss_pb2 import Subscription
 from sslab.v1.msc_pb2_grpc import MobileServiceStub

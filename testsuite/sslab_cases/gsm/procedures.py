@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar
 
+from sslab.net.rpc import Code, RpcError
 from sslab.protocols import rose
 from sslab.protocols.gsm import bssap, cc, mm, operations, ss
 from sslab.protocols.gsm.codes import Operation
 from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.message import TI_FLAG
-from sslab.rpc import Code, RpcError
 from sslab.text import printable
 from sslab.v1 import msc_pb2
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest

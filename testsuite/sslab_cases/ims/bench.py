@@ -11,7 +11,7 @@ from sslab.v1.cscf_pb2 import ClearBindingsRequest, Flaw, ListBindingsRequest, S
 from sslab.v1.hss_pb2 import SIP_AUTH_AKA, SipAuth, Subscription
 from sslab.v1.tap_pb2 import WireEvent
 from sslab_devices.actions import Action, DeviceError, Register
-from sslab_devices.sip import IncomingCall, Phone
+from sslab_devices.reference.sip import IncomingCall, Phone
 from sslab_runner.bench import Bench
 from sslab_runner.leases import new_subscription
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from sslab.devicefile import IpsecAlgorithms
+from sslab.config.devicefile import IpsecAlgorithms
 from sslab.protocols.sip.headers import number, with_params
 from sslab.protocols.sip.message import Response, parse
 from sslab.v1.cscf_pb2 import DescribeSecurityRequest, ReauthenticateRequest

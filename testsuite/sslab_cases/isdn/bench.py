@@ -6,19 +6,19 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import ClassVar
 
+from sslab.config.wiring import Address
 from sslab.errors import LabError
 from sslab.protocols.q931 import Cause
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from sslab.wiring import Address
 from sslab_cases.cug.bench import OWN_QUIET, QUIET
 from sslab_cases.cug.parties import Party, fresh, party
 from sslab_cases.cug.rows import NOT_SUBSCRIBED, Role, Service, User
 from sslab_cases.isdn.legs import Leg, Signal
 from sslab_cases.isdn.users import IsdnUser, SipUser
 from sslab_devices.actions import DeviceError
-from sslab_devices.isdn import Line, Terminal
-from sslab_devices.sip import Phone
+from sslab_devices.reference.isdn import Line, Terminal
+from sslab_devices.reference.sip import Phone
 from sslab_runner.bench import Bench
 from sslab_runner.leases import new_subscription
 from sslab_runner.verdicts import Failure

@@ -13,8 +13,8 @@ from sslab.protocols.sip import reason
 from sslab.protocols.sip.message import Message, Request, Response
 from sslab_cases.cug.parties import Party
 from sslab_cases.cug.scscf import summary
-from sslab_devices.isdn import TerminalCall
-from sslab_devices.sip import IncomingCall, OutgoingCall
+from sslab_devices.reference.isdn import TerminalCall
+from sslab_devices.reference.sip import IncomingCall, OutgoingCall
 
 _REFUSALS: dict[int, int] = {q931.Cause.USER_BUSY: 486}
 

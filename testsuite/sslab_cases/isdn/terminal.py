@@ -15,8 +15,8 @@ from sslab_cases.cug.terminal import REQUESTS, Request, describe, expect_operati
 from sslab_cases.ims.bench import ImsBench
 from sslab_cases.isdn.checks import cug_request_in
 from sslab_devices.actions import CugRequest, Dial, HangUp
-from sslab_devices.isdn import Terminal
-from sslab_devices.isdn.dialler import ReferenceTerminal
+from sslab_devices.reference.isdn import Terminal
+from sslab_devices.reference.isdn.dialler import ReferenceTerminal
 from sslab_runner.catalogue import Case
 from sslab_runner.leases import new_subscription
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable

@@ -15,10 +15,10 @@ from sslab.v1 import tap_pb2
 from sslab_cases.cug import rows
 from sslab_cases.cug.parties import Party
 from sslab_cases.isdn.legs import IsdnLeg, Leg, Signal, SipLeg
-from sslab_devices.isdn import Terminal
-from sslab_devices.isdn.dialler import CUG_ID
-from sslab_devices.sip import IncomingCall, Phone
-from sslab_devices.sip.calls import DISCARD_PORT
+from sslab_devices.reference.isdn import Terminal
+from sslab_devices.reference.isdn.dialler import CUG_ID
+from sslab_devices.reference.sip import IncomingCall, Phone
+from sslab_devices.reference.sip.calls import DISCARD_PORT
 
 
 class IsdnUser:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 
-from sslab.capture import pcapng
+from sslab.observe.capture import pcapng
 from sslab.pages.names import capture_name, verdict_name
 from sslab.v1 import collector_pb2, tap_pb2
 

@@ -1,0 +1,95 @@
+"""Who may use the lab's gRPC ports and web pages: a shared token, and TLS. Both come from the environment."""
+
+import base64
+import hmac
+import os
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import grpc
+
+from sslab.config.wiring import is_loopback
+from sslab.errors import UsageError
+
+TLS_NAME = "sslab"
+"""The name that gRPC clients check in the certificate, whatever address they dial: replicas have no other."""
+_TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,512}")
+
+
+@dataclass(frozen=True)
+class Access:
+    token: str = field(default="", repr=False)
+    certificate: Path | None = None
+    key: Path | None = None
+    authority: Path | None = None
+    name: str = TLS_NAME
+
+    @classmethod
+    def from_environment(cls) -> "Access":
+        token_file, certificate, key, authority = (
+            Path(text) if (text := os.environ.get(f"SSLAB_{name}")) else None
+            for name in ("TOKEN_FILE", "TLS_CERT", "TLS_KEY", "TLS_CA")
+        )
+        token = os.environ.get("SSLAB_TOKEN") or (_read(token_file).decode("latin-1") if token_file else "")
+        if (token or token_file) and not _TOKEN.fullmatch(token := token.strip()):
+            raise UsageError(
+                "the token must be 16 to 512 letters, digits and . _ ~ + / = -; `sslab token` makes one"
+            )
+        if bool(certificate) != bool(key):
+            raise UsageError("set both SSLAB_TLS_CERT and SSLAB_TLS_KEY, or neither")
+        return cls(
+            token, certificate, key, authority or certificate, os.environ.get("SSLAB_TLS_NAME") or TLS_NAME
+        )
+
+    @property
+    def metadata(self) -> tuple[tuple[str, str], ...]:
+        return (("authorization", f"Bearer {self.token}"),) if self.token else ()
+
+    def require_token_on(self, host: str) -> None:
+        if not self.token and not is_loopback(host):
+            raise UsageError(
+                f"beyond loopback, as on {host}, the lab's control port and pages need a token. "
+                "Make one with `export SSLAB_TOKEN=$(sslab token)`, and give it to the lab and to its users"
+            )
+
+    def admits(self, authorization: str) -> bool:
+        """As a bearer token, or as the password of Basic, which a browser asks its user for."""
+        if not self.token:
+            return True
+        scheme, _, value = authorization.partition(" ")
+        given = value.strip().encode(errors="replace")
+        if scheme.lower() == "basic":
+            try:
+                given = base64.b64decode(given).partition(b":")[2]
+            except ValueError:
+                return False
+        return scheme.lower() in ("basic", "bearer") and hmac.compare_digest(given, self.token.encode())
+
+    def channel_credentials(self) -> grpc.ChannelCredentials | None:
+        return grpc.ssl_channel_credentials(_read(self.authority)) if self.authority else None
+
+    def server_credentials(self) -> grpc.ServerCredentials | None:
+        if not (self.web_context() and self.certificate and self.key):  # gRPC would not say what is wrong.
+            return None
+        return grpc.ssl_server_credentials([(_read(self.key), _read(self.certificate))])
+
+    def web_context(self) -> ssl.SSLContext | None:
+        if not self.certificate:
+            return None
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            context.load_cert_chain(self.certificate, self.key, password="")
+        except OSError as error:
+            raise UsageError(
+                f"cannot use {self.certificate} with {self.key} for TLS: {error.strerror}"
+            ) from None
+        return context
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None

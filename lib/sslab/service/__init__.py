@@ -1,0 +1,1 @@
+"""What every service is built from: its node, database, change notices, tap, and HTTP and SIP sides."""

@@ -1,0 +1,166 @@
+"""Does with a modem what the upper tester asks."""
+
+import asyncio
+import re
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from sslab.config.wiring import Address
+from sslab.text import printable
+from sslab_devices import actions
+from sslab_devices.actions import Action, DeviceError, Unsupported
+from sslab_devices.drivers.at import commands
+from sslab_devices.drivers.at.channel import Channel, Result
+
+POLL = 0.1
+LATE_RESULT = 2.0
+PARTING = 1.0
+"""How long the end of a run waits for the modem."""
+UNKNOWN = re.compile(r"ERROR|\+CME ERROR: *(4|operation not supported)", re.IGNORECASE)
+MMI_RESULTS = ("+CCFC", "+CLCK:", "+CCWA:", "+CLIP:", "+CLIR:", "+COLP:", "+COLR:", "+CUSD:")
+
+
+class Modem:
+    says_when_done = True
+
+    def __init__(
+        self,
+        where: Path | Address,
+        baud: int,
+        password: str | None,
+        timeout: float,
+        tell: Callable[[str], None],
+    ) -> None:
+        self._ringing = asyncio.Event()
+        self._channel = Channel(where, baud, self._ringing.set)
+        self._password = password
+        self._timeout = timeout
+        self._tell = tell
+        self._case = ""
+        self._armed: asyncio.Task[None] | None = None
+        self._in_group = False
+        """+CCUG governs every later call, and some modems keep it over a restart."""
+
+    async def capabilities(self) -> Mapping[str, bool]:
+        tests: dict[str, str | None] = {}
+        async with self._limited("its test commands"):
+            for name in commands.TESTED:
+                result = await self._channel.send(f"AT{name}=?", f"{name}:")
+                # Another error, such as a missing SIM, says nothing of what the modem can do.
+                known = not UNKNOWN.fullmatch(result.final)
+                tests[name] = " ".join(_accepted(result, f"AT{name}=?").lines) if known else None
+        return commands.capabilities(tests)
+
+    async def perform(self, action: Action, case: str) -> str:
+        if case != self._case or isinstance(action, actions.Register | actions.Answer | actions.Deflect):
+            self._disarm()
+        self._case = case
+        async with self._limited(f"`{action}`"):
+            match action:
+                case actions.Mmi(code):
+                    return await self._enter(code)
+                case actions.Dial():
+                    return await self._dial(action)
+                case actions.Activate() | actions.Deactivate():
+                    await self._must(commands.configure(action, self._password))
+                case actions.Register(access):
+                    await self._register(access)
+                case actions.Deregister():
+                    await self._must("AT+COPS=2")
+                case actions.Answer():
+                    await self._arm("ATA")
+                case actions.Deflect(target):
+                    await self._arm(commands.deflect(target))
+                case actions.HangUp():
+                    if not (await self._channel.send("AT+CHUP")).ok:
+                        await self._must("ATH")
+                case _:
+                    raise Unsupported(f"TS 27.007 has no command to {action}")
+        return ""
+
+    async def close(self) -> None:
+        self._disarm()
+        with suppress(DeviceError, TimeoutError):
+            async with asyncio.timeout(PARTING):
+                await self._leave_group()
+        self._channel.close()
+
+    @asynccontextmanager
+    async def _limited(self, what: str) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(self._timeout):
+                yield
+        except TimeoutError:
+            raise DeviceError(
+                f"the modem did not finish {what} within ixit.timeout ({self._timeout:g} s)"
+            ) from None
+
+    async def _must(self, command: str) -> None:
+        _accepted(await self._channel.send(command), command.partition(",")[0])  # A password may follow.
+
+    async def _enter(self, code: str) -> str:
+        """An error is the user's indication of a refusal. After a bare OK, the result may follow."""
+        result = await self._channel.send(commands.dial(code), *MMI_RESULTS)
+        if result.ok and not result.lines:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(LATE_RESULT, self._timeout / 4)):
+                    return await self._channel.unsolicited(*MMI_RESULTS, "+CME ERROR:")
+        return "\n".join([*result.lines, result.final])
+
+    async def _dial(self, action: actions.Dial) -> str:
+        command = commands.dial(action.number)
+        if action.cug:
+            selection = commands.closed_user_group(action.cug)
+            self._in_group = True
+            await self._must(selection)
+        else:
+            await self._leave_group()
+        await self._channel.send("AT+COLP=0")  # With it on, D ends only once the call is answered.
+        result = await self._channel.send(command)
+        if "ERROR" in result.final:
+            _accepted(result, command)
+        return "" if result.ok else result.final
+
+    async def _leave_group(self) -> None:
+        if self._in_group:
+            await self._must("AT+CCUG=0")
+            self._in_group = False
+
+    async def _register(self, access: str | None) -> None:
+        """Afresh, since the modem may hold a registration that this lab does not know. The wire judges it."""
+        await self._must("AT+CFUN=1")
+        await self._channel.send("AT+COPS=2")
+        await self._channel.send("AT+COPS=0")
+        deadline = asyncio.get_running_loop().time() + self._timeout / 2
+        while not await self._registered(access) and asyncio.get_running_loop().time() < deadline:
+            await asyncio.sleep(POLL)
+
+    async def _registered(self, access: str | None) -> bool:
+        for name in ("+CREG",) if access == actions.GSM else ("+CIREG", "+CREG"):
+            if (result := await self._channel.send(f"AT{name}?", f"{name}:")).ok:
+                return any(re.search(r": *\d, *[15]\b", line) for line in result.lines)
+        return True
+
+    async def _arm(self, command: str) -> None:
+        await self._must("AT")
+        self._ringing.clear()
+        self._armed = asyncio.create_task(self._on_ring(command))
+
+    async def _on_ring(self, command: str) -> None:
+        await self._ringing.wait()
+        try:
+            async with self._limited(command):
+                await self._must(command)
+        except DeviceError as error:
+            self._tell(f"sslab: {self._case}: {error}")
+
+    def _disarm(self) -> None:
+        if self._armed:
+            self._armed.cancel()
+
+
+def _accepted(result: Result, command: str) -> Result:
+    if not result.ok:
+        raise DeviceError(f"the modem answered {command} with {printable(result.final, 300)}")
+    return result

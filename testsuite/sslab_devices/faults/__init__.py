@@ -1,0 +1,1 @@
+"""The mistakes and habits that a reference device can be given."""

@@ -1,7 +1,0 @@
-"""ISDN terminals on LAPD over UDP: the reference terminal, and the suite's test equipment."""
-
-from sslab_devices.isdn.calls import TerminalCall
-from sslab_devices.isdn.line import Line
-from sslab_devices.isdn.terminal import Terminal
-
-__all__ = ["Line", "Terminal", "TerminalCall"]

@@ -1,0 +1,121 @@
+"""A user agent that places and takes calls through one next hop, and registers nowhere."""
+
+import asyncio
+import socket
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Self
+
+from sslab.config.wiring import Address
+from sslab.errors import LabError
+from sslab.net.sip_shell import Shell, source_address
+from sslab.protocols.sip.agent import Agent
+from sslab.protocols.sip.body import Part
+from sslab.protocols.sip.dialog import Dialog
+from sslab.protocols.sip.message import Headers, Message, Request, Response
+from sslab.protocols.sip.outgoing import initial_request
+from sslab.protocols.sip.transactions import Flow, ServerTransaction
+from sslab.protocols.sip.uri import Uri
+from sslab_devices.reference.sip.calls import AwaitedCall, IncomingCall, OutgoingCall
+
+PARTING_TIME = 0.5
+"""How long `close` waits for the far end."""
+
+
+class Endpoint:
+    shell_type: type[Shell] = Shell
+
+    def __init__(self, identity: str) -> None:
+        """Make it, then `listen`; or use `towards`."""
+        self.identity = identity
+        self.agent = Agent(Uri.parse(identity).user)
+        self.shell = self.shell_type(self.agent)
+        self.agent.layer = self.shell.layer
+        self.shell.layer.send = self._send
+        self.on_wire: Callable[[Message], list[Message]] = lambda message: [message]
+        """What is sent in place of each message."""
+        self.agent.methods["INVITE"] = self._on_invite
+        self.route: list[str] = []
+        """For requests outside a dialog."""
+        self.placed: list[OutgoingCall] = []
+        self.offered: list[IncomingCall] = []
+        self.on_incoming: Callable[[IncomingCall], None] = lambda call: None
+        self._untaken: asyncio.Queue[IncomingCall] = asyncio.Queue()
+
+    @classmethod
+    async def towards(cls, next_hop: str, identity: str, *, transport: str = "UDP") -> Self:
+        endpoint = cls(identity)
+        await endpoint.listen(next_hop, transport)
+        return endpoint
+
+    async def listen(self, next_hop: str, transport: str) -> None:
+        """On a free port of the address that leads to `next_hop`, a host and port that gets every request."""
+        hop = Uri.parse(f"sip:{next_hop}")
+        try:
+            found = await asyncio.get_running_loop().getaddrinfo(hop.host, None, type=socket.SOCK_DGRAM)
+            # IPv4 first: that is what a lab binds by default.
+            host = str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
+            self.flow = Flow(transport.upper(), host, hop.port or 5060)
+            await self.shell.listen(Address(source_address(host), 0))
+        except OSError as error:
+            raise LabError(f"cannot reach SIP at {next_hop}: {error.strerror}") from None
+
+    @property
+    def address(self) -> Address:
+        return self.shell.address
+
+    @property
+    def calls(self) -> list[AwaitedCall]:
+        """Those that have not ended."""
+        return [call for call in (*self.placed, *self.offered) if not call.core.ended]
+
+    def call(
+        self, target: str, *, headers: Headers = (), parts: Sequence[Part] | None = None
+    ) -> OutgoingCall:
+        """`headers` replace the default fields of their names. The default body is an SDP offer."""
+        invite = self.build("INVITE", target, headers)
+        self.placed.append(OutgoingCall(self.agent, self.flow, self.address.host, invite, parts))
+        return self.placed[-1]
+
+    async def incoming(self) -> IncomingCall:
+        """The oldest call that this has not yet returned."""
+        return await self._untaken.get()
+
+    def build(self, method: str, target: str, headers: Headers = ()) -> Request:
+        route = [("Route", each) for each in self.route]
+        return initial_request(method, target, self.identity, route, headers)
+
+    async def exchange(self, request: Request, dialog: Dialog | None = None) -> Response:
+        """The final response to a request other than INVITE."""
+        responses: asyncio.Queue[Response] = asyncio.Queue()
+        self.agent.request(request, self.flow, responses.put_nowait, dialog)
+        return await responses.get()
+
+    async def close(self) -> None:
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PARTING_TIME):
+                    await asyncio.gather(*(call.hang_up() for call in self.calls))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(PARTING_TIME):
+                    await self._leave()
+        finally:
+            self.shell.close()
+
+    async def _leave(self) -> None:
+        """What else there is to undo before the sockets close."""
+
+    def _send(self, message: Message, flow: Flow) -> None:
+        """Withholds the 100 that a transaction sends of its own accord, so that a callee can stay silent."""
+        if isinstance(message, Response) and message.status == 100:
+            told = (call.invite.via.branch for call in reversed(self.offered) if call.said_trying)
+            if message.via.branch not in told:
+                return
+        for each in self.on_wire(message):
+            self.shell.send(each, flow)
+
+    def _on_invite(self, transaction: ServerTransaction) -> None:
+        call = IncomingCall(self.agent, self.flow, self.address.host, transaction)
+        self.offered.append(call)
+        self._untaken.put_nowait(call)
+        self.on_incoming(call)

@@ -1,0 +1,198 @@
+"""The UE's registration, kept fresh, and its subscription to the reg event (TS 34.229-1 C.2 and C.2a)."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any
+
+from sslab.protocols.digest import Credentials
+from sslab.protocols.sip.agent import ALLOW
+from sslab.protocols.sip.dialog import Dialog, DialogId
+from sslab.protocols.sip.errors import SipError
+from sslab.protocols.sip.headers import NameAddr, number, with_params
+from sslab.protocols.sip.message import Request, Response, new_token
+from sslab.protocols.sip.outgoing import initial_request
+from sslab.protocols.sip.transactions import ServerTransaction
+from sslab.protocols.timers import Timer
+from sslab_devices.actions import DeviceError
+from sslab_devices.reference.sip.endpoint import Endpoint
+from sslab_devices.reference.sip.login import Answerer, Login
+
+EXPIRES = 600_000
+MAX_ATTEMPTS = 5
+"""REGISTER requests for one registration."""
+RETRY_TIME = 30
+
+
+class Refresher:
+    """Does its work again when half of a granted time has passed."""
+
+    def __init__(self, endpoint: Endpoint, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        self._shell = endpoint.shell
+        self._work = work
+        self._timer: Timer | None = None
+
+    def granted(self, seconds: int) -> None:
+        """0 stops it."""
+        if self._timer:
+            self._timer.cancel()
+        if seconds:
+            self._timer = self._shell.timers.after(seconds / 2, lambda: self._shell.spawn(self._work()))
+
+
+class Registration:
+    def __init__(self, endpoint: Endpoint, domain: str, login: Login, *, giba: bool) -> None:
+        self.registered = False
+        self.events = RegEvents(endpoint)
+        self.edit: Callable[[Request], Request | None] = lambda request: request
+        """Has each REGISTER before it is sent. None gives the registration up."""
+        self._endpoint = endpoint
+        self._domain = domain
+        self._login = login
+        self._giba = giba
+        self._call_id, self._tag, self._sequence = new_token() + new_token(), new_token(), 0
+        self._answerer: Answerer | None = None
+        self._refresher = Refresher(endpoint, self._refresh)
+        self._one_at_a_time = asyncio.Lock()
+
+    async def register(self) -> None:
+        async with self._one_at_a_time:
+            await self._bind()
+
+    async def deregister(self) -> None:
+        async with self._one_at_a_time:
+            self._refresher.granted(0)
+            self.events.stop()
+            await self._negotiate(0)
+            self.registered = False
+            self._endpoint.route = []
+
+    async def _refresh(self) -> None:
+        async with self._one_at_a_time:
+            try:
+                if self.registered:
+                    await self._bind()
+            except DeviceError:
+                self._refresher.granted(2 * RETRY_TIME)
+
+    async def _bind(self) -> None:
+        response = await self._negotiate(EXPIRES)
+        self.registered = True
+        self._endpoint.route = response.values("Service-Route")
+        self._refresher.granted(self._granted(response))
+        if not self.events.active:
+            await self.events.subscribe()
+
+    async def _negotiate(self, expires: int) -> Response:
+        for _ in range(MAX_ATTEMPTS):
+            answerer = self._answerer
+            if answerer and (answerer.auts or answerer.false_network):
+                self._answerer = None
+            if not (request := self.edit(self._request(expires, answerer))):
+                raise DeviceError("the registration was given up")
+            response = await self._endpoint.exchange(request)
+            if answerer and answerer.false_network:
+                raise DeviceError("the network failed authentication: the MAC in AUTN is wrong")
+            if response.status < 300:
+                return response
+            if response.status == 401:
+                self._answerer = self._login.take(response, "WWW-Authenticate")
+            elif response.status == 423 and expires:
+                expires = number(response.get("Min-Expires")) or expires
+            else:
+                break
+        self._answerer = None
+        refusal = f"{response.start.partition(' ')[2]} {response.get('Warning') or ''}"
+        raise DeviceError(f"the registrar answered {refusal.strip()}")
+
+    def _request(self, expires: int, answerer: Answerer | None) -> Request:
+        endpoint = self._endpoint
+        self._sequence += 1
+        fields = [
+            ("From", f"<{endpoint.identity}>;tag={self._tag}"),
+            ("To", f"<{endpoint.identity}>"),
+            ("Call-ID", self._call_id),
+            ("CSeq", f"{self._sequence} REGISTER"),
+            ("Contact", f"{endpoint.agent.contact(endpoint.flow)};expires={expires}"),
+            ("Supported", "path"),
+            ("User-Agent", "sslab"),
+        ]
+        request = initial_request("REGISTER", f"sip:{self._domain}", endpoint.identity, fields)
+        if answerer:
+            request.add("Authorization", answerer.credentials(request).format())
+        elif not self._giba:
+            request.add(
+                "Authorization", Credentials(self._login.impi, self._domain, uri=request.target).format()
+            )
+        return request
+
+    def _granted(self, response: Response) -> int:
+        own = NameAddr.parse(self._endpoint.agent.contact(self._endpoint.flow)).uri
+        with suppress(SipError):
+            for contact in map(NameAddr.parse, response.values("Contact")):
+                if contact.uri.equivalent(own) and (seconds := number(contact.params.get("expires"))):
+                    return seconds
+        return number(response.get("Expires")) or 0
+
+
+class RegEvents:
+    """A network that refuses the subscription leaves the UE registered."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.active = False
+        self.notifications: asyncio.Queue[Request] = asyncio.Queue()
+        self._endpoint = endpoint
+        self._id: DialogId | None = None
+        self._dialog: Dialog | None = None
+        self._refresher = Refresher(endpoint, self._refresh)
+
+    async def subscribe(self) -> None:
+        self._forget()
+        request = self._endpoint.build("SUBSCRIBE", self._endpoint.identity, self._fields())
+        self._id = (request.call_id, request.from_.tag, "")
+        self._endpoint.agent.usages[self._id] = self
+        self.active = True
+        response = await self._endpoint.exchange(request)
+        self._dialog = Dialog.as_client(request, response)
+        self._dialog.local_sequence = response.cseq[0]  # A 407 has raised it.
+        self._conclude(response)
+
+    def stop(self) -> None:
+        """The last NOTIFY is still answered."""
+        self.active = False
+        self._refresher.granted(0)
+
+    def on_request(self, transaction: ServerTransaction) -> None:
+        request = transaction.request
+        if request.method != "NOTIFY":
+            transaction.reply(405, [ALLOW])
+            return
+        state, _ = with_params(request.get("Subscription-State") or "")
+        transaction.reply(200)
+        self.notifications.put_nowait(request)
+        if state == "terminated":
+            self._forget()
+
+    def on_ack(self, ack: Request) -> None:
+        """A subscription has no INVITE."""
+
+    async def _refresh(self) -> None:
+        assert self._dialog
+        request = self._dialog.request("SUBSCRIBE", self._fields())
+        self._conclude(await self._endpoint.exchange(request, self._dialog))
+
+    def _conclude(self, response: Response) -> None:
+        if response.status >= 300:
+            self._forget()
+        elif self.active:
+            self._refresher.granted(number(response.get("Expires")) or 0)
+
+    def _forget(self) -> None:
+        self.stop()
+        if self._id:
+            self._endpoint.agent.usages.pop(self._id, None)
+
+    def _fields(self) -> list[tuple[str, object]]:
+        contact = self._endpoint.agent.contact(self._endpoint.flow)
+        accept = "application/reginfo+xml"
+        return [("Contact", contact), ("Event", "reg"), ("Accept", accept), ("Expires", EXPIRES)]

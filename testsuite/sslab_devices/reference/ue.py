@@ -1,0 +1,132 @@
+"""The reference UE behind the upper tester."""
+
+from collections.abc import Collection
+from functools import partial
+
+from sslab.config.devicefile import Reference
+from sslab.config.sim import algorithm_of
+from sslab.config.wiring import Address
+from sslab.net.ipsec.devices import missing
+from sslab.protocols.aka import Usim
+from sslab.v1.hss_pb2 import SIP_AUTH_AKA, SIP_AUTH_UNSPECIFIED, Subscription
+from sslab_devices.actions import (
+    GSM,
+    Action,
+    Activate,
+    Answer,
+    Deactivate,
+    DeviceError,
+    Dial,
+    HangUp,
+    Mmi,
+    Network,
+    Register,
+    Unsupported,
+)
+from sslab_devices.faults.gsm import FAULTS as GSM_FAULTS
+from sslab_devices.faults.isdn import FAULTS as ISDN_FAULTS
+from sslab_devices.faults.sip import FAULTS as SIP_FAULTS
+from sslab_devices.reference import ut
+from sslab_devices.reference.gsm.bsc import Bsc
+from sslab_devices.reference.gsm.handset import Handset
+from sslab_devices.reference.gsm.mobile import Mobile
+from sslab_devices.reference.sip import Phone
+from sslab_devices.reference.sip.dialler import Dialler
+from sslab_devices.reference.sip.security import FAULTS as IPSEC_FAULTS
+from sslab_devices.reference.sip.security import SecurePhone
+from sslab_devices.reference.ut.settings import UtTls
+
+CHOICES: dict[str, Collection[str]] = {
+    "reference.style": ut.STYLES,
+    "reference.deactivation": ut.DEACTIVATIONS,
+    "reference.faults": [*ut.FAULTS, *SIP_FAULTS | ISDN_FAULTS, *GSM_FAULTS, *IPSEC_FAULTS],
+}
+_NOT_FOR_UT = {*SIP_FAULTS, *ISDN_FAULTS, *GSM_FAULTS, *IPSEC_FAULTS}
+
+
+class ReferenceUe:
+    says_when_done = True
+
+    def __init__(
+        self,
+        network: Network,
+        subscription: Subscription,
+        settings: Reference | None = None,
+        tls: UtTls | None = None,
+    ) -> None:
+        self._network = network
+        self._subscription = subscription
+        self._settings = settings = settings or Reference()
+        self._usim = Usim(algorithm_of(subscription.sim))
+        self._dialler: Dialler | None = None
+        self._handset: Handset | None = None
+        self._ut = ut.UtClient(
+            ut.UtSettings(
+                xcap_root=network.xcap_root,
+                bsf_url=network.bsf_url,
+                bsf_name=network.bsf_name,
+                impi=network.private_identity,
+                impu=network.public_identity,
+                password=subscription.password,
+                usim=self._usim,
+                tls=tls,
+            ),
+            style=settings.style,
+            auth=settings.auth,
+            deactivation=settings.deactivation,
+            faults=[name for name in settings.faults if name not in _NOT_FOR_UT],
+        )
+
+    async def perform(self, action: Action, case: str) -> str:
+        """Like a phone, it shows a refusal to its user and is done."""
+        try:
+            match action:
+                case Activate(service, target, timer):
+                    await self._ut.activate(service, target or "", timer)
+                case Deactivate(service):
+                    await self._ut.deactivate(service)
+                case _ if self._is_for_gsm(action):
+                    return await self._gsm().perform(action, case)
+                case _:
+                    await (await self._sip()).perform(action)
+        except DeviceError as refusal:
+            return str(refusal)
+        return ""
+
+    async def close(self) -> None:
+        await self._ut.close()
+        if self._dialler:
+            await self._dialler.phone.close()
+        if self._handset:
+            await self._handset.close()
+
+    def _is_for_gsm(self, action: Action) -> bool:
+        if isinstance(action, Register | Dial):
+            return action.access == GSM
+        return isinstance(action, Mmi) or (isinstance(action, Answer | HangUp) and bool(self._handset))
+
+    def _gsm(self) -> Handset:
+        if not self._handset:
+            faults = [name for name in self._settings.faults if name in GSM_FAULTS]
+            msc = Address.parse(self._network.a_interface, "the A interface")
+            mobile = Mobile(self._subscription.subscriber.imsi, self._usim, faults)
+            self._handset = Handset(mobile, partial(Bsc.connect, msc))
+        return self._handset
+
+    async def _sip(self) -> Dialler:
+        if not self._dialler:
+            aka = self._subscription.subscriber.sip_auth in (SIP_AUTH_UNSPECIFIED, SIP_AUTH_AKA)
+            ipsec = self._settings.ipsec if aka else None
+            if ipsec and (lacks := missing()):
+                raise Unsupported(f"the reference UE has no IPsec: the runner lacks {lacks}")
+            phone = await (SecurePhone if ipsec else Phone).open(
+                self._network,
+                self._subscription,
+                transport=self._settings.transport,
+                faults=[name for name in self._settings.faults if name in SIP_FAULTS],
+                usim=self._usim,
+            )
+            self._dialler = Dialler(phone, self._network.domain, self._settings.incoming)
+            if ipsec and isinstance(phone, SecurePhone):
+                await phone.protect(ipsec, self._usim, self._settings.faults)
+        return self._dialler

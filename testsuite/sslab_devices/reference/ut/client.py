@@ -1,0 +1,98 @@
+"""The UE's supplementary-service menu."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+
+from sslab.errors import UsageError
+from sslab.protocols import aka, digest, gba, xml
+from sslab_devices.actions import DeviceError, Unsupported
+from sslab_devices.faults import ut as fault_table
+from sslab_devices.faults.ut import ACTIVATE, DEACTIVATE, Fault
+from sslab_devices.faults.ut_tampering import Edit
+from sslab_devices.reference.ut import styles
+from sslab_devices.reference.ut.draft import Draft, document
+from sslab_devices.reference.ut.http import Http
+from sslab_devices.reference.ut.login import SCHEMES, Hooks, Login
+from sslab_devices.reference.ut.services import SERVICES, Service
+from sslab_devices.reference.ut.settings import UtSettings
+from sslab_devices.reference.ut.xcap import Outdated, Xcap
+
+_DEACTIVATIONS: dict[str, tuple[str, Callable[[Draft], None]]] = {
+    "rule": ("adds rule-deactivated to the rule's conditions", Draft.deactivate_rules),
+    "inactive": ('sets active="false" on the service element', Draft.deactivate_service),
+    "delete": ("deletes the service element", Draft.delete_service),
+}
+
+STYLES = {name: style.description for name, style in styles.STYLES.items()}
+DEACTIVATIONS = {name: description for name, (description, _) in _DEACTIVATIONS.items()}
+FAULTS = {name: fault.description for name, fault in fault_table.FAULTS.items()}
+
+
+class UtClient:
+    """Raises DeviceError when the network refuses it, and Unsupported for a service that it lacks."""
+
+    def __init__(
+        self,
+        settings: UtSettings,
+        *,
+        style: str = "rule",
+        auth: str = "gba",
+        deactivation: str = "rule",
+        faults: Collection[str] = (),
+    ) -> None:
+        self._settings = settings
+        self._faults = [fault_table.FAULTS[_known("fault", name, FAULTS)] for name in faults]
+        needed_style = next((fault.style for fault in self._faults if fault.style), None)
+        self._style = styles.STYLES[needed_style or _known("style", style, STYLES)]
+        _, self._switch_off = _DEACTIVATIONS[_known("deactivation", deactivation, DEACTIVATIONS)]
+        self._http = Http(settings.tls)
+        self._login = Login(self._http, settings, _known("auth", auth, SCHEMES))
+        self._last_written = document()
+
+    async def activate(self, service: str, target: str, timer: int | None = None) -> None:
+        restricts = service in SERVICES and SERVICES[service].restricts
+        await self._operate(
+            ACTIVATE, service, target, partial(Draft.activate, timer=timer, restricts=restricts)
+        )
+
+    async def deactivate(self, service: str) -> None:
+        await self._operate(DEACTIVATE, service, "", self._switch_off)
+
+    async def close(self) -> None:
+        await self._http.close()
+
+    async def _operate(self, operation: str, name: str, target: str, edit: Edit) -> None:
+        if name not in SERVICES:
+            raise Unsupported(f"the reference UE has no service {name!r}")
+        faults = [fault for fault in self._faults if operation in fault.during]
+        if any(fault.silent for fault in faults):
+            return
+        if not self._style.keeps_login:
+            self._login.forget()
+        try:
+            try:
+                await self._update(SERVICES[name], target, edit, faults)
+            except Outdated:
+                await self._update(SERVICES[name], target, edit, faults)
+        except (aka.MacFailure, digest.DigestError, gba.GbaError, xml.XmlError) as error:
+            raise DeviceError(f"cannot {operation} {name}: {error}") from None
+
+    async def _update(self, service: Service, target: str, edit: Edit, faults: list[Fault]) -> None:
+        hooks = next((fault.hooks for fault in faults if fault.hooks), Hooks())
+        xcap = Xcap(self._login, hooks, self._settings, self._style.dialect)
+        stored = await xcap.get_document() if self._style.reads_first else self._last_written
+        draft = Draft(stored, service.element, self._style.rules(service), target)
+        edit(draft)
+        write = self._style.write
+        for fault in faults:
+            if fault.edit:
+                fault.edit(draft)
+                write = fault.write
+        await write(xcap, draft)
+        self._last_written = draft.root
+
+
+def _known(kind: str, name: str, names: Collection[str]) -> str:
+    if name not in names:
+        raise UsageError(f"the reference UE has no {kind} {name!r}: choose from {', '.join(names)}")
+    return name
