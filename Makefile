@@ -21,10 +21,10 @@ test: .venv/installed-test ## Run the project's tests (ARGS='-k xcap', JOBS=3, T
 	SSL_CERT_FILE=/dev/null $(BIN)/pytest -n $(JOBS) $(ARGS)
 
 test-install: .venv/installed-test ## Test installing from a wheel and from a git URL
-	$(BIN)/pytest tests/install/test_*.py $(ARGS)
+	$(BIN)/pytest tests/deploy/install/test_*.py $(ARGS)
 
 test-containers: .venv/installed-test ## Test the container lab, on ports and a volume of its own
-	$(BIN)/pytest tests/containers/test_*.py $(ARGS)
+	$(BIN)/pytest tests/deploy/containers/test_*.py $(ARGS)
 
 fuzz: .venv/installed-fuzz ## Fuzz each parser for ten CPU minutes (ARGS='sip sdp --seconds 60')
 	$(BIN)/python -m bench.fuzz --out "$(OUT)/fuzz" $(ARGS)

@@ -94,6 +94,12 @@ def databases(request, tmp_path):
         yield lambda: stack.enter_context(closing(open_database("test", tmp_path, url)))
 
 
+@pytest.fixture
+def replicas(databases):
+    """Two handles on one database, as two replicas of a service have."""
+    return [databases(), databases()]
+
+
 class Unobserved:
     def stepped(self, name, step):
         pass

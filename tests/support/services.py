@@ -3,7 +3,7 @@
 from sslab.protocols.cug import GroupCall
 from sslab.v1.hss_pb2 import CugSubscription, Interlock, Membership
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from tests.xcap.client import simservs
+from tests.support.xcap import simservs
 
 SALES, SUPPORT = GroupCall(0x0490, 0x00A1), GroupCall(0x0490, 0x00B2)
 

@@ -1,8 +1,0 @@
-import pytest
-
-from tests.k8s.manifests import BEDS, Bed
-
-
-@pytest.fixture(scope="session", params=BEDS)
-def bed(request):
-    return Bed(request.param)

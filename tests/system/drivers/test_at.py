@@ -1,0 +1,185 @@
+"""The AT driver, against a simulated modem."""
+
+import asyncio
+import re
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sslab.config.wiring import Address
+from sslab.v1 import collector_pb2 as pb
+from sslab_devices import actions as do
+from sslab_devices.actions import DeviceError, Unsupported
+from sslab_devices.drivers.at import Modem, commands
+from tests.system.drivers.modem import FakeModem
+from tests.system.drivers.support import UT_ONLY, driven
+
+SERVICES = [
+    "cfu",
+    "cfb",
+    "cfnr",
+    "ocb_all",
+    "ocb_international",
+    "icb_all",
+    "icb_roaming",
+    "oip",
+    "oir",
+    "tip",
+]
+CFU = 'AT+CCFC=0,3,"+15550199",145'
+ACTIVATE = do.Activate("cfu", "tel:+15550199")
+
+
+@asynccontextmanager
+async def connected(script, timeout=30, password=None):
+    fake = FakeModem(script=script)
+    async with fake.on_tcp() as at, opened(Address.parse(at, ""), timeout, password) as modem:
+        yield fake, modem
+
+
+@asynccontextmanager
+async def opened(where, timeout=30, password=None):
+    modem = Modem(where, 9600, password, timeout, print)
+    try:
+        yield modem
+    finally:
+        await modem.close()
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        *(f"lab/ut/{service}" for service in (*SERVICES, "waiting")),
+        "34.229-5/8.9",
+        "34.229-1/G.15.10",
+        "lab/ims/register-aka",
+        "lab/ims/deregistration",
+        "lab/ims/call-originating",
+        "lab/ims/call-terminating",
+        *(f"103975/CUG_U01_00{n}/sip" for n in (1, 2, 3)),
+    ],
+)
+async def test_a_modem_passes_whole_cases(judge, handset, case):
+    async with FakeModem(handset()).on_pty() as path:
+        result = (await judge(case, driven(at=path))).result
+    assert result.verdict == pb.VERDICT_PASS, result
+
+
+async def test_cme_error_is_the_indication_of_a_rejected_erasure(judge, handset):
+    fake = FakeModem(handset(), access=do.GSM)
+    async with fake.on_pty() as path:
+        result = (await judge("34.123-1/15.4.4", driven(at=path))).result
+    assert result.verdict == pb.VERDICT_PASS, result
+    assert fake.commands[-2:] == ["ATD##67**11#;", "ATD##62#;"]
+
+
+async def test_ok_is_no_indication_of_a_rejected_erasure(judge, handset):
+    class Content(FakeModem):
+        async def _execute(self, command):
+            answer = await super()._execute(command)
+            return "OK" if command.startswith("ATD#") else answer
+
+    async with Content(handset(), access=do.GSM).on_pty() as path:
+        result = (await judge("34.123-1/15.4.4", driven(at=path))).result
+    assert (result.verdict, result.failed_step, result.received) == (pb.VERDICT_FAIL, "9", "OK")
+
+
+async def test_a_wrong_modem_fails(judge, handset):
+    async with FakeModem(handset(faults=["wrong_target"])).on_tcp() as at:
+        assert (await judge("lab/ut/cfu", driven(UT_ONLY, at=at))).result.verdict == pb.VERDICT_FAIL
+
+
+@pytest.mark.parametrize(
+    ("script", "verdict", "reason"),
+    [
+        ({"AT+CCFC=?": "ERROR"}, pb.VERDICT_NOT_APPLICABLE, "lacks cfu"),
+        ({"AT+CCFC=?": "+CCFC: (1-3)\r\nOK"}, pb.VERDICT_NOT_APPLICABLE, "lacks cfu"),
+        ({"AT+CCFC=?": "+CME ERROR: SIM not inserted"}, pb.VERDICT_INCONCLUSIVE, "sent no request"),
+        ({CFU: "+CME ERROR: no \x1b[2Jnetwork"}, pb.VERDICT_INCONCLUSIVE, r"+CME ERROR: no \x1b[2Jnetwork"),
+        ({CFU: ""}, pb.VERDICT_INCONCLUSIVE, "ixit.timeout"),
+        ({CFU: EOFError}, pb.VERDICT_INCONCLUSIVE, "hung up"),
+        ({CFU: "x" * 3_000_000}, pb.VERDICT_INCONCLUSIVE, "more than"),
+        ({CFU: "+CREG: 1\r\n" * 300_000}, pb.VERDICT_INCONCLUSIVE, "more than"),
+    ],
+)
+async def test_a_modem_that_lacks_or_breaks(judge, script, verdict, reason):
+    async with FakeModem(script=script).on_tcp() as at:
+        result = (await judge("lab/ut/cfu", driven(UT_ONLY, {"timeout": 3}, at=at))).result
+    assert (result.verdict, reason in result.reason) == (verdict, True), result
+
+
+async def test_the_late_result_of_one_command_is_not_taken_for_the_next():
+    late = {CFU: "", "AT+CCFC=0,0": "+CME ERROR: 30"}
+    async with connected(late, timeout=1) as (fake, modem):
+        with pytest.raises(DeviceError, match=r"ixit\.timeout"):
+            await modem.perform(ACTIVATE, "")
+        fake.script["ATQ0V1+CMEE=1;+CMEE?"] = "OK\r\n+CMEE: 1\r\nOK"
+        with pytest.raises(DeviceError, match="CME ERROR: 30"):
+            await modem.perform(do.Deactivate("cfu"), "")
+
+
+@pytest.mark.parametrize(
+    ("result", "shown"),
+    [
+        ("RING\r\n+CCFC: 0,1\r\nOK", "+CCFC: 0,1\nOK"),
+        ('OK\r\n+CUSD: 0,"hello",15', '+CUSD: 0,"hello",15'),
+        ("+CME ERROR: 3", "+CME ERROR: 3"),
+        ("OK", "OK"),
+    ],
+)
+async def test_the_indication_has_no_echo_and_nothing_unsolicited(result, shown):
+    async with connected({"ATD*#21#;": result}, timeout=4) as (_, modem):
+        assert await modem.perform(do.Mmi("*#21#"), "") == shown
+
+
+async def test_it_deflects_when_it_rings():
+    sent = asyncio.Event()
+
+    class Script(dict):
+        def __getitem__(self, command):
+            sent.set()
+            return "OK"
+
+    async with connected(Script({'AT+CTFR="+15550123",145': None})) as (fake, modem):
+        await modem.perform(do.Deflect("tel:+15550123"), "")
+        assert not sent.is_set()
+        fake.ring()
+        await asyncio.wait_for(sent.wait(), 30)
+
+
+async def test_a_closed_user_group_does_not_outlast_the_run():
+    async with connected({}) as (fake, modem):
+        await modem.perform(do.Dial("123", do.CugRequest(5, False)), "")
+    assert fake.commands[2:] == ["AT+CCUG=1,5,1", "AT+COLP=0", "ATD123;", "AT+CCUG=0"]
+
+
+async def test_the_barring_password_is_sent_and_never_shown():
+    async with connected({}, password="4321") as (fake, modem):
+        with pytest.raises(DeviceError) as caught:
+            await modem.perform(do.Activate("ocb_all"), "")
+    assert fake.commands[-1] == 'AT+CLCK="AO",1,"4321"'
+    assert "4321" not in str(caught.value)
+
+
+async def test_a_file_that_is_no_serial_port_is_not_written_to(tmp_path):
+    (path := tmp_path / "notes").write_text("mine")
+    for where, said in ((path, "no serial port"), (tmp_path / "absent", "No such file")):
+        async with opened(Path(where)) as modem:
+            with pytest.raises(DeviceError, match=said):
+                await modem.perform(ACTIVATE, "")
+    assert path.read_text() == "mine"
+
+
+@given(st.text('1+*#";,\r\n\x1a\x08@:AT'), st.sampled_from(["", "1", "tel:+1", "sip:+1@"]))
+def test_no_text_breaks_out_of_a_command(text, start):
+    builders = {
+        r"ATD[0-9+*#]+;": commands.dial,
+        r'AT\+CTFR="\+?\d+",\d+': commands.deflect,
+        r'AT\+CCFC=0,3,"\+?\d+",\d+': lambda target: commands.configure(do.Activate("cfu", target), None),
+    }
+    for form, build in builders.items():
+        with suppress(Unsupported):
+            assert re.fullmatch(form, build(start + text))
