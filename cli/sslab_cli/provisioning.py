@@ -13,8 +13,8 @@ from sslab.errors import UsageError
 from sslab.net.rpc import Code, RpcError
 from sslab.v1.xcap_pb2 import PutDocumentRequest
 from sslab_cases import CASES
-from sslab_cases.cug.parties import GROUPS, Party, fixed, parties
-from sslab_cases.cug.sip import ROWS
+from sslab_cases.benches.parties import GROUPS, Party, fixed, parties
+from sslab_cases.ts103975.sip import ROWS
 from sslab_cli import remote
 from sslab_cli.catalogue import device_file
 from sslab_runner.catalogue import select

@@ -2,8 +2,8 @@
 
 import json
 
-from sslab_cases.cug.rows import Rejected
-from sslab_cases.cug.ts103975 import ROWS
+from sslab_cases.messages.cug_rows import Rejected
+from sslab_cases.ts103975.purposes import ROWS
 from tests.support.kamailio import EXAMPLES, kamailio
 from tests.support.lab import sslab
 

@@ -1,32 +1,31 @@
-"""The catalogue: one module a specification area."""
+"""The catalogue: one package a specification, and `lab` for the lab's own cases."""
 
-from sslab_cases.cug import sip as cug_sip
-from sslab_cases.cug import terminal
-from sslab_cases.effect import services as effects
-from sslab_cases.gsm import accesses, mobility, operations, ts34123
-from sslab_cases.ims import calls, deflection, ipsec, registration
-from sslab_cases.isdn import calls as isdn_calls
-from sslab_cases.isdn import diversion as isdn_diversion
-from sslab_cases.isdn import purposes as cug_isdn
-from sslab_cases.isdn import terminal as isdn_terminal
-from sslab_cases.ut import services, ts34229
+from sslab_cases.lab import effect, ut
+from sslab_cases.lab.gsm import accesses, mobility, operations
+from sslab_cases.lab.ims import calls as ims_calls
+from sslab_cases.lab.ims import ipsec, registration
+from sslab_cases.lab.isdn import calls as isdn_calls
+from sslab_cases.lab.isdn import diversion
+from sslab_cases.ts34123 import erasure
+from sslab_cases.ts34229 import configuration, deflection
+from sslab_cases.ts103975 import isdn, isdn_terminal, sip, sip_terminal
 from sslab_runner.catalogue import cases_in
 
 CASES = cases_in(
-    ts34229,
+    configuration,
     deflection,
     registration,
-    calls,
+    ims_calls,
     ipsec,
-    terminal,
-    cug_sip,
+    sip_terminal,
+    sip,
     isdn_terminal,
-    cug_isdn,
+    isdn,
     isdn_calls,
-    isdn_diversion,
-    services,
-    effects,
-    ts34123,
+    diversion,
+    ut,
+    effect,
+    erasure,
     mobility,
     operations,
     accesses,

@@ -1,10 +1,10 @@
 """The public names for writing a case. docs/writing-cases.md describes them."""
 
-from sslab_cases.effect.bench import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench
-from sslab_cases.ims.bench import ImsBench
-from sslab_cases.ut.bench import UtBench
-from sslab_cases.ut.expectations import RULE_DEACTIVATED, SERVICE_DELETED, SERVICE_INACTIVE
-from sslab_cases.ut.rules import (
+from sslab_cases.benches.effect import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench
+from sslab_cases.benches.ims import ImsBench
+from sslab_cases.benches.ut import UtBench
+from sslab_cases.messages.simservs.expectations import RULE_DEACTIVATED, SERVICE_DELETED, SERVICE_INACTIVE
+from sslab_cases.messages.simservs.rules import (
     DIVERSION,
     INCOMING_BARRING,
     OUTGOING_BARRING,

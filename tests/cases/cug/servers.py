@@ -11,9 +11,9 @@ from sslab.protocols.sip import body, reason
 from sslab.protocols.sip.headers import NameAddr
 from sslab.protocols.sip.proxy import Relay, onward
 from sslab.protocols.sip.transactions import Flow
-from sslab_cases.cug.parties import fixed, parties
-from sslab_cases.cug.rows import HOME, Role
-from sslab_cases.cug.sip import ROWS
+from sslab_cases.benches.parties import fixed, parties
+from sslab_cases.messages.cug_rows import HOME, Role
+from sslab_cases.ts103975.sip import ROWS
 from sslab_devices.reference.sip import Endpoint
 from tests.support.lab import DOMAIN
 

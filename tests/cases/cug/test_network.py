@@ -8,7 +8,7 @@ import pytest
 from sslab.config.devicefile import DeviceFile, load_device
 from sslab.errors import UsageError
 from sslab.v1.collector_pb2 import VERDICT_NOT_APPLICABLE, VERDICT_PASS
-from sslab_cases.cug.sip import ROWS
+from sslab_cases.ts103975.sip import ROWS
 from tests.cases.cug.servers import case_id, server_file
 from tests.support import tshark
 from tests.support.devices import reference

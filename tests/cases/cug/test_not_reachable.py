@@ -5,7 +5,7 @@ import time
 from sslab.config.devicefile import Ixit
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_PASS
 from sslab_cases import CASES
-from sslab_cases.cug import sip
+from sslab_cases.ts103975 import sip
 from sslab_runner.catalogue import select
 from sslab_runner.lab import LabClient
 from sslab_runner.run import Run

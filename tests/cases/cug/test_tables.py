@@ -11,8 +11,8 @@ from sslab.service.sip import serve_sip
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_PASS
 from sslab_as import cug_tables as tables
 from sslab_as.wire import ApplicationServer
-from sslab_cases.cug.rows import Originating, Terminating
-from sslab_cases.cug.sip import ROWS
+from sslab_cases.messages.cug_rows import Originating, Terminating
+from sslab_cases.ts103975.sip import ROWS
 from tests.support.depth import in_turn
 
 # A call that has no group is refused as an unknown index, whatever kind of CUG call these cells say it is.

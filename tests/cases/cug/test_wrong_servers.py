@@ -9,8 +9,8 @@ from sslab.protocols import cug
 from sslab.protocols.sip import body
 from sslab.protocols.sip.body import Part
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_INCONCLUSIVE, VERDICT_PASS
-from sslab_cases.cug.rows import HOME, OTHER, Rejected
-from sslab_cases.cug.ts103975 import ROWS
+from sslab_cases.messages.cug_rows import HOME, OTHER, Rejected
+from sslab_cases.ts103975.purposes import ROWS
 from tests.cases.cug.servers import WITHIN, b2bua, case_id, proxy, server_file, two_pass
 
 ELSEWHERE = "sip:+15550199@ims.mnc001.mcc001.3gppnetwork.org"

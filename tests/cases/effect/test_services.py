@@ -4,7 +4,7 @@ import pytest
 
 from sslab.config.devicefile import load_device
 from sslab.v1 import collector_pb2 as pb
-from sslab_cases.effect.services import EFFECTS
+from sslab_cases.lab.effect import EFFECTS
 from tests.support.devices import reference
 from tests.support.tools import need
 

@@ -11,9 +11,10 @@ from sslab.config.devicefile import Ixit
 from sslab.observe.capture import pcapng
 from sslab.protocols.gsm import l3
 from sslab_cases import CASES
-from sslab_cases.gsm import operations, transcript
-from sslab_cases.gsm.procedures import GsmBench
-from sslab_cases.gsm.rows import ROWS
+from sslab_cases.lab.gsm import operations
+from sslab_cases.lab.gsm.rows import ROWS
+from sslab_cases.messages import gsm as transcript
+from sslab_cases.procedures.gsm import GsmBench
 from sslab_devices.faults.gsm import FAULTS, TOLERATED
 from sslab_devices.reference.ue import CHOICES
 from sslab_runner.catalogue import Case

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from sslab.observe.capture import pcapng
-from sslab_cases.cug.rows import Diverted, Forwarded, Rejected
-from sslab_cases.cug.ts103975 import ROWS
+from sslab_cases.messages.cug_rows import Diverted, Forwarded, Rejected
+from sslab_cases.ts103975.purposes import ROWS
 from sslab_runner.lab import LabClient
 from tests.cases.isdn.gateways import case_id, run, verdict
 from tests.support import tshark

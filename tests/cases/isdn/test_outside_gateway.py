@@ -16,7 +16,7 @@ from sslab.protocols.sip.outgoing import Outgoing
 from sslab_agcf import causes, originating
 from sslab_agcf.ports import Port
 from sslab_agcf.terminating import Terminating
-from sslab_cases.isdn.bench import GatewayBench
+from sslab_cases.benches.gateway import GatewayBench
 from sslab_runner.lab import LabClient
 from tests.cases.isdn import gateways
 from tests.cases.isdn.gateways import NUMBERS, case_id, free_port, outside_gateway, run, sets, strips, verdict

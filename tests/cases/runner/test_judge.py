@@ -7,8 +7,14 @@ import signal
 import pytest
 
 from sslab.v1 import collector_pb2 as pb
-from sslab_cases.ut.bench import UtBench
-from sslab_cases.ut.rules import INCOMING_BARRING, anonymous, deactivated, incoming_barring, rule
+from sslab_cases.benches.ut import UtBench
+from sslab_cases.messages.simservs.rules import (
+    INCOMING_BARRING,
+    anonymous,
+    deactivated,
+    incoming_barring,
+    rule,
+)
 from sslab_devices.actions import Activate
 from sslab_runner.catalogue import Case
 from sslab_runner.lab import LabClient

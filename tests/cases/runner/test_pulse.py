@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from sslab.v1 import collector_pb2 as pb
-from sslab_cases.ut.bench import UtBench
+from sslab_cases.benches.ut import UtBench
 from sslab_runner import pulse
 from sslab_runner.catalogue import Case
 from sslab_runner.verdicts import Failure

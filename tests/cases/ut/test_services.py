@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from sslab_cases.ut.services import CASES
+from sslab_cases.lab.ut import CASES
 from sslab_devices.reference.ut import STYLES
 from tests.support.depth import in_part
 from tests.support.devices import reference

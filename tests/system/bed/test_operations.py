@@ -14,7 +14,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from sslab.config.wiring import Address
 from sslab.v1 import collector_pb2 as pb
 from sslab.v1.tap_pb2 import WireEvent
-from sslab_cases.ims.bench import ImsBench
+from sslab_cases.benches.ims import ImsBench
 from sslab_cli.reservations import Reservations
 from sslab_collector.results import MIGRATIONS, Results
 from sslab_runner.catalogue import Case

@@ -17,7 +17,7 @@ from sslab.v1.node_pb2 import ListReplicasRequest
 from sslab.v1.node_pb2_grpc import NodeServiceStub
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab.v1.xcap_pb2_grpc import DocumentServiceStub
-from sslab_cases.ut.rules import deactivated, document, incoming_barring, rule
+from sslab_cases.messages.simservs.rules import deactivated, document, incoming_barring, rule
 from tests.support.lab import SSLAB, RunningLab
 from tests.support.sip import SipPeer, identity
 

@@ -1,1 +1,0 @@
-"""A service is switched over Ut, and real calls show what that does."""

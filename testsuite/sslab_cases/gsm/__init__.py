@@ -1,1 +1,0 @@
-"""Supplementary services on the GSM A interface."""

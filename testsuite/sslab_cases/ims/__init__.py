@@ -1,1 +1,0 @@
-"""Registration and calls over SIP."""

@@ -1,0 +1,1 @@
+"""The lab's own cases, which no specification numbers."""

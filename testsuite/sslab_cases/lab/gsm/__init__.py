@@ -1,0 +1,1 @@
+"""The lab/gsm cases, for a mobile on the A interface."""

@@ -1,0 +1,1 @@
+"""The lab/ims cases: registration, calls and IPsec."""

@@ -1,0 +1,1 @@
+"""The lab/isdn cases, for a gateway."""

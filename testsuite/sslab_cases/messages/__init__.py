@@ -1,0 +1,1 @@
+"""How the cases read messages, and what they expect of them."""

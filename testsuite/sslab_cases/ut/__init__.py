@@ -1,1 +1,0 @@
-"""Configuration of supplementary services over Ut."""
