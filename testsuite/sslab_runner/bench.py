@@ -71,7 +71,7 @@ class Bench:
         self._on_step = on_step
 
     @property
-    def patience(self) -> float:
+    def device_timeout(self) -> float:
         """How long to wait for a device to act. A person needs longer than the default."""
         hurried = self.device.says_when_done or "timeout" in self.file.ixit.model_fields_set
         return self.file.ixit.timeout if hurried else OPERATOR_TIME

@@ -104,7 +104,7 @@ class GatewayBench(Bench):
             event = event or next(iter(same), None)
         return Failure(reason, expected=expected, received=str(received or "nothing"), event=event)
 
-    async def hold_own_to(self, reason: str, expected: str, received: Signal | str | None) -> None:
+    async def fail_if_built_in(self, reason: str, expected: str, received: Signal | str | None) -> None:
         """For what the lab's gateway promises, and no text at hand asks of another."""
         if self.own:
             raise await self.failure(reason, expected, received)

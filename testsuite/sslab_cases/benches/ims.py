@@ -28,7 +28,7 @@ class ImsBench(Bench):
 
     _seen = 0
     """Events before this position have been dealt with."""
-    _trouble: DeviceError | None = None
+    _device_error: DeviceError | None = None
 
     @property
     def public_identity(self) -> str:
@@ -87,18 +87,18 @@ class ImsBench(Bench):
         """The generic procedure of TS 34.229-1 C.2 or C.2a. A UE that is registered may do nothing."""
         await self.attempt(Register())
         earlier = await self.is_registered()
-        timeout = min(FRESH_REGISTRATION_WAIT, self.patience) if earlier else self.patience
+        timeout = min(FRESH_REGISTRATION_WAIT, self.device_timeout) if earlier else self.device_timeout
         answer = await self._registration_outcome(timeout)
         if answer and answer.outcome.status != 200:
             raise Failure(answer.outcome.reason, expected="200 OK", received=answer.summary, event=answer)
-        self.raise_trouble()
+        self.raise_device_error()
         if not await self.is_registered():
             raise Failure(
                 f"{self.subscriber.name} did not register; a Ut client says ims_registration: false"
             )
 
     async def attempt(self, action: Action, *, afresh: bool = True) -> None:
-        """Has the device act. If it could not, the wire is judged first: see `raise_trouble`.
+        """Has the device act. If it could not, the wire is judged first: see `raise_device_error`.
 
         Unless `afresh`, what the device has done of its own accord since the last check counts too.
         """
@@ -107,13 +107,13 @@ class ImsBench(Bench):
             self._seen = len(self.wire.events)
         try:
             await self.perform(action)
-            self._trouble = None
+            self._device_error = None
         except DeviceError as error:
-            self._trouble = error
+            self._device_error = error
 
-    def raise_trouble(self) -> None:
-        if self._trouble:
-            raise self._trouble
+    def raise_device_error(self) -> None:
+        if self._device_error:
+            raise self._device_error
 
     async def next_event(
         self, wanted: Callable[[WireEvent], bool], timeout: float | None = None
@@ -132,7 +132,7 @@ class ImsBench(Bench):
                 and wanted(event)
             )
 
-        timeout = 0 if self._trouble else timeout or self.patience
+        timeout = 0 if self._device_error else timeout or self.device_timeout
         event = await self.wire.wait(of_the_ue, since=self._seen, timeout=timeout)
         if event:
             self.reads(event)
@@ -142,7 +142,7 @@ class ImsBench(Bench):
     async def expect_register(self) -> WireEvent:
         """The registrar's answer to the UE's first REGISTER."""
         if not (answer := await self.next_register()):
-            self.raise_trouble()
+            self.raise_device_error()
             raise Inconclusive(f"the device sent no REGISTER for {self.subscriber.name}")
         if answer.outcome.status == 420 and parse(answer.payload).values("Unsupported") == ["sec-agree"]:
             raise Inconclusive(
@@ -157,8 +157,8 @@ class ImsBench(Bench):
     async def expect_registered(self, first: WireEvent | None = None) -> None:
         """The UE answers the challenges that it gets, and has a binding. `first` is an outcome seen."""
         expected = "a REGISTER that is accepted, with a Contact that does not expire at once"
-        if not (answer := await self._registration_outcome(self.patience, first)):
-            self.raise_trouble()
+        if not (answer := await self._registration_outcome(self.device_timeout, first)):
+            self.raise_device_error()
             raise Failure("the device did not answer the challenge", expected=expected, received="nothing")
         if answer.outcome.status != 200:
             received = f"a REGISTER that got {answer.summary}"
@@ -166,7 +166,7 @@ class ImsBench(Bench):
         if not await self.is_registered():
             received = "a REGISTER that bound nothing"
             raise Failure("the device has no binding", expected=expected, received=received, event=answer)
-        self.raise_trouble()
+        self.raise_device_error()
 
     async def _registration_outcome(self, timeout: float, first: WireEvent | None = None) -> WireEvent | None:
         """A UE may query or clear its bindings before it registers, so a 200 need not be the end."""
@@ -180,13 +180,15 @@ class ImsBench(Bench):
     async def expect_call(self, far_end: Phone) -> IncomingCall:
         """The call that the UE was asked to place, as it reaches the far end."""
         try:
-            return await asyncio.wait_for(far_end.incoming(), 0.1 if self._trouble else self.patience)
+            return await asyncio.wait_for(
+                far_end.incoming(), 0.1 if self._device_error else self.device_timeout
+            )
         except TimeoutError:
             await self.wire.sync()
         since = self.wire.events[self._seen :]
         invite = next((each for each in since if each.received and each.summary.startswith("INVITE ")), None)
         if not invite:
-            self.raise_trouble()
+            self.raise_device_error()
             raise Inconclusive("the device sent no INVITE")
         refusal = next(
             (each.outcome.reason for each in reversed(since) if each.outcome.method == "INVITE"), ""
@@ -214,9 +216,9 @@ class ImsBench(Bench):
     async def within_timeout(self, awaited: Awaitable[T], expected: str) -> T:
         """For what the device owes the test equipment."""
         try:
-            return await asyncio.wait_for(awaited, self.patience)
+            return await asyncio.wait_for(awaited, self.device_timeout)
         except TimeoutError:
-            waited = f"nothing within {self.patience:g} s"
+            waited = f"nothing within {self.device_timeout:g} s"
             raise Failure(f"the device sent no {expected}", expected=expected, received=waited) from None
 
 

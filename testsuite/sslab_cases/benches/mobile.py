@@ -21,7 +21,7 @@ M = TypeVar("M")
 
 FAR_NUMBER = "123456"
 """The MSC answers the call itself."""
-LAST_WORDS = 0.5
+LATE_MESSAGE_GRACE = 0.5
 """How long a message may still be on its way after the control command has failed."""
 REFUSALS = (
     mm.CmServiceReject,
@@ -110,7 +110,7 @@ class MobileBench(Bench):
             return seen.message
         if opening:
             raise Inconclusive(f"the device sent no {name} for {self.name}")
-        waited = f"nothing within {self.patience:g} s"
+        waited = f"nothing within {self.device_timeout:g} s"
         raise Failure(f"the mobile sent no {name}", expected=expected or name, received=waited)
 
     async def expect(self, kind: type[M], expected: str = "", *, opening: bool = False) -> M:
@@ -207,12 +207,12 @@ class MobileBench(Bench):
 
     async def _await_device(self, found: Callable[[], Seen | None]) -> Seen | None:
         """What is on the wire counts before a control command that has failed."""
-        waiting = asyncio.create_task(self._until(found, self.patience))
+        waiting = asyncio.create_task(self._until(found, self.device_timeout))
         try:
             if self._acting:
                 await asyncio.wait([waiting, self._acting], return_when=asyncio.FIRST_COMPLETED)
                 if self._acting.done() and (trouble := self._acting.exception()):
-                    if seen := await self._until(found, LAST_WORDS):
+                    if seen := await self._until(found, LATE_MESSAGE_GRACE):
                         return seen
                     raise trouble
             return await waiting
@@ -234,4 +234,6 @@ class MobileBench(Bench):
         if self._acting:
             # The release of its transaction ends most commands, which leaves the device in better order.
             with suppress(TimeoutError):
-                await asyncio.wait_for(asyncio.gather(self._acting, return_exceptions=True), LAST_WORDS)
+                await asyncio.wait_for(
+                    asyncio.gather(self._acting, return_exceptions=True), LATE_MESSAGE_GRACE
+                )

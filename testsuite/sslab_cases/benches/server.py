@@ -86,7 +86,7 @@ class ServerBench(Bench):
         if differed:
             raise Differed
 
-    def hold_own_to(self, reason: str, *, expected: str, received: str) -> None:
+    def fail_if_built_in(self, reason: str, *, expected: str, received: str) -> None:
         """For what the lab's server promises, and no test purpose asks of another."""
         if self.own:
             raise Failure(reason, expected=expected, received=received)

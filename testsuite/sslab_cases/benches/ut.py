@@ -61,15 +61,15 @@ class UtBench(ImsBench):
             action = replace(action, target=action.target or self.target)
         await self.attempt(action)
         since = self._seen
-        if not self.device.says_when_done and not self._trouble:
+        if not self.device.says_when_done and not self._device_error:
             await self._until_silent(since, self.file.ixit.silence or SILENCE[type(action)])
         await self.wire.sync()
         seen = [each for each in self.wire.events[since:] if each.protocol == tap_pb2.PROTOCOL_HTTP]
         answers = sorted((each for each in seen if not each.received), key=lambda each: each.time_unix_nano)
         self._answers = [each for each in answers if each.subscriber]
         self._check_authentication()
-        if self._trouble and not self._refused_write():
-            raise self._trouble
+        if self._device_error and not self._refused_write():
+            raise self._device_error
         # A device that activated, and says that it has deactivated, is judged by its document.
         if not self._answers and (isinstance(action, Activate) or not self.device.says_when_done):
             strays = f"; a request for an unknown user got: {answers[-1].outcome.reason}" if answers else ""
@@ -116,7 +116,7 @@ class UtBench(ImsBench):
             raise Failure(
                 refused.outcome.reason, expected=expected, received=received, event=self._request(refused)
             )
-        if self._answers and not accepted and not self._trouble:
+        if self._answers and not accepted and not self._device_error:
             last = self._answers[-1]
             raise Failure(
                 "the device never authenticated to the XCAP server",
@@ -139,7 +139,7 @@ class UtBench(ImsBench):
                 failure.reason += "; the device sent no PUT or DELETE"
             failure.event = self._request(writes[-1]) if writes else None
             raise
-        self.raise_trouble()
+        self.raise_device_error()
         if not any(write.outcome.status < 300 for write in writes):
             raise Inconclusive("the document changed, but not by a request of the device")
 
@@ -159,7 +159,7 @@ class UtBench(ImsBench):
         return self.wire.events[position - 1]
 
     async def _until_silent(self, since: int, silence: float) -> None:
-        timeout = self.patience
+        timeout = self.device_timeout
         while await self.wire.wait(
             lambda each: each.protocol == tap_pb2.PROTOCOL_HTTP, since=since, timeout=timeout
         ):

@@ -89,7 +89,7 @@ def expect_invite(bench: ServerBench, reaction: Reaction | None, role: Role) -> 
         )
     offer = expect_audio(reaction.message, bench.offer)
     if offer != bench.offer:
-        bench.hold_own_to("the SDP was rewritten", expected="the caller's offer", received="another")
+        bench.fail_if_built_in("the SDP was rewritten", expected="the caller's offer", received="another")
     return reaction
 
 
@@ -122,7 +122,7 @@ def note_cug(bench: ServerBench, reaction: Reaction, forms: Forms) -> None:
     try:
         expect_cug(reaction, forms)
     except Difference as difference:
-        bench.hold_own_to(difference.reason, expected=difference.expected, received=difference.received)
+        bench.fail_if_built_in(difference.reason, expected=difference.expected, received=difference.received)
 
 
 def expect_rejection(bench: ServerBench, reaction: Reaction | None, rejected: Rejected) -> None:
@@ -135,9 +135,9 @@ def expect_rejection(bench: ServerBench, reaction: Reaction | None, rejected: Re
     cause = reason.cause_of(response)
     if not rejected.cause:
         if "Warning" not in response:
-            bench.hold_own_to("the rejection does not say why", expected="a Warning", received="none")
+            bench.fail_if_built_in("the rejection does not say why", expected="a Warning", received="none")
     elif not cause:
-        bench.hold_own_to("the rejection has no Q.850 cause", expected=expected, received=seen(reaction))
+        bench.fail_if_built_in("the rejection has no Q.850 cause", expected=expected, received=seen(reaction))
     elif cause != rejected.cause and (bench.own or cause != rejected.also):
         raise unexpected(bench, reaction, "the rejection has the wrong cause", expected)
 

@@ -131,7 +131,7 @@ async def expect_cleared(bench: GatewayBench, leg: Leg, cause: int | None = None
         whom = leg.party.role.name.lower()
         raise await bench.failure(f"the call was not cleared at the {whom}", expected, bench.stray)
     if cause and leg.clearing.cause != cause:
-        await bench.hold_own_to("the clearing has the wrong cause", expected, leg.clearing)
+        await bench.fail_if_built_in("the clearing has the wrong cause", expected, leg.clearing)
 
 
 async def expect_released(bench: GatewayBench, *legs: Leg) -> None:

@@ -121,7 +121,7 @@ async def _expect_delivery(
         reason = "the purpose's prose allows a CUG Facility, and its values do not"
         raise Inconclusive(reason, expected=expected, received=failure.received, event=failure.event)
     if found:
-        await bench.hold_own_to(failure.reason, expected, offered.offer)
+        await bench.fail_if_built_in(failure.reason, expected, offered.offer)
 
 
 async def _rejected(bench: GatewayBench, number: int, placed: IsdnLeg, rejected: Rejected) -> None:

@@ -42,7 +42,7 @@ class TerminalBench(ImsBench):
 
     async def expect_setup(self) -> tuple[Message, WireEvent]:
         """The first that the gateway's link takes, since the device was asked to act."""
-        deadline = time.monotonic() + (0 if self._trouble else self.patience)
+        deadline = time.monotonic() + (0 if self._device_error else self.device_timeout)
         ignored = rejected = None
         while event := await self.wire.wait(
             lambda each: self._on_access(each) and _setup_in(each) is not None,
@@ -59,7 +59,7 @@ class TerminalBench(ImsBench):
                 assert setup
                 return setup, event
             ignored = ignored or event
-        self.raise_trouble()
+        self.raise_device_error()
         if rejected:
             expected, received = "the next N(S)", f"N(S) {Frame.parse(rejected.payload).ns}, which got REJ"
             raise Failure(
@@ -115,7 +115,7 @@ async def requests(row: Request, bench: TerminalBench) -> None:
             received = "a malformed SETUP"
             raise Failure(str(error), expected=describe(wanted), received=received, event=event) from None
         expect_operation(sent, wanted, event)
-        bench.raise_trouble()
+        bench.raise_device_error()
     await bench.tidy_up(HangUp())
 
 

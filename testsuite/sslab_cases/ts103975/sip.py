@@ -108,7 +108,7 @@ async def conference(bench: ServerBench, row: Conference) -> None:
         if not reaction or not isinstance(reaction.message, Response) or reaction.message.status != 200:
             raise checks.unexpected(bench, reaction, "the conferee could not join", "200 OK")
         if (contact := _contact(reaction)).user != focus.user:
-            bench.hold_own_to(
+            bench.fail_if_built_in(
                 "the Contact is not the conference's", expected=str(focus), received=str(contact)
             )
 

@@ -41,10 +41,10 @@ class Request:
             await ims.expect_call(ss)
             invite = await ims.next_event(lambda each: each.received and each.summary.startswith("INVITE "))
             if not invite:
-                ims.raise_trouble()
+                ims.raise_device_error()
                 raise Inconclusive("the device sent no INVITE")
             expect_operation(_operation_in(invite, wanted), wanted, invite)
-            ims.raise_trouble()
+            ims.raise_device_error()
         await ims.tidy_up(HangUp())
 
 

@@ -49,7 +49,7 @@ async def deflection(ims: ImsBench) -> None:
     ss = await ims.attach_with_far_end()
     async with ims.preamble("the UE is set to deflect"):
         await ims.attempt(Deflect(TARGET))
-        ims.raise_trouble()
+        ims.raise_device_error()
 
     async with ims.step("1", "the SS sends INVITE with the first SDP offer"):
         call_id = ss.call(

@@ -14,8 +14,8 @@ from sslab_devices.faults.ut_tampering import (
     append,
     at,
     become,
-    estrange,
     misspell,
+    move_to_foreign_namespace,
     move_to_other_service,
     other_service,
     rewrite,
@@ -148,7 +148,9 @@ _ACTIVATION = {
     "no_condition": _on("leaves the condition out", at(_CONDITION, remove)),
     "wrong_condition": _on("writes another condition", at(_CONDITION, become("<communication-diverted/>"))),
     "misspelt_condition": _on("drops the last letter of the condition", at(_CONDITION, misspell)),
-    "foreign_condition": _on("writes the condition in another namespace", at(_CONDITION, estrange)),
+    "foreign_condition": _on(
+        "writes the condition in another namespace", at(_CONDITION, move_to_foreign_namespace)
+    ),
     "extra_condition": _on("adds a second condition", at(_CONDITIONS, append("<communication-diverted/>"))),
     "expired_rule": _on("adds a period of validity that is over", at(_CONDITIONS, append(_EXPIRED))),
     "no_action": _on("leaves the action out", at("cp:actions/*", remove)),
@@ -219,7 +221,9 @@ _DEACTIVATION = {
         at(_MANY, append(DEACTIVATED)),
     ),
     "mark_misspelt": _off("drops the last letter of rule-deactivated", at(_MARK, misspell)),
-    "mark_foreign": _off("writes rule-deactivated in another namespace", at(_MARK, estrange)),
+    "mark_foreign": _off(
+        "writes rule-deactivated in another namespace", at(_MARK, move_to_foreign_namespace)
+    ),
     "mark_on_other_rule": _off(
         "deactivates another rule", _UNMARK, add_rule(DEACTIVATED, diverting=FORWARD, barring=BAR)
     ),

@@ -71,7 +71,7 @@ def misspell(node: Element) -> None:
     node.tag = f"{{{NAMESPACES['']}}}{name.localname[:-1]}"
 
 
-def estrange(node: Element) -> None:
+def move_to_foreign_namespace(node: Element) -> None:
     node.tag = f"{{{FOREIGN_NAMESPACE}}}{etree.QName(node).localname}"
 
 

@@ -31,7 +31,7 @@ async def originating(ims: ImsBench) -> None:
         if early := ims.sent_unasked("BYE", call.invite.call_id):
             expected, received = "BYE once the UE is made to hang up", "BYE before that"
             raise Failure("the UE dropped the call", expected=expected, received=received, event=early)
-        ims.raise_trouble()
+        ims.raise_device_error()
         await ims.within_timeout(call.ended(), "BYE")
 
 
@@ -40,7 +40,7 @@ async def terminating(ims: ImsBench) -> None:
     ss = await ims.attach_with_far_end()
     async with ims.step("1", "the SS sends INVITE, and the UE answers with an audio answer"):
         await ims.attempt(Answer())
-        ims.raise_trouble()
+        ims.raise_device_error()
         call = ss.call(ims.public_identity)
         if not await ims.next_event(
             lambda each: each.received and parse(each.payload).call_id == call.invite.call_id

@@ -161,7 +161,7 @@ async def deregistration(ims: IpsecBench) -> None:
             if not (later := await ims.next_register()):
                 raise refused(answer, "the UE is still registered", "a REGISTER that expires its Contact")
             answer = ims.expect_protected(later)
-        ims.raise_trouble()
+        ims.raise_device_error()
 
 
 def leaves_no_binding(answer: WireEvent) -> bool:
@@ -186,7 +186,7 @@ async def expect_protected_answer(ims: IpsecBench) -> None:
     while (answer := await ims.next_register()) and answer.outcome.status == 401:
         expect_agreement(answer)
     if not answer:
-        ims.raise_trouble()
+        ims.raise_device_error()
         raise Failure("the device did not answer the challenge", expected=expected, received="nothing")
     if answer.outcome.status != 200 or not answer.spi:
         raise refused(answer, answer.outcome.reason or "the answer is not protected", expected)

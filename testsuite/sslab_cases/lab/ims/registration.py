@@ -56,7 +56,7 @@ async def resynchronisation(ims: ImsBench) -> None:
     async with ims.step("2", "the UE refuses the SQN, and sends a valid AUTS"):
         answer = await ims.next_register()
         if not answer:
-            ims.raise_trouble()
+            ims.raise_device_error()
         if not answer or answer.outcome.authentication != tap_pb2.AUTHENTICATION_RESYNCHRONISED:
             raise Failure(
                 "the UE did not resynchronise",
@@ -111,7 +111,7 @@ async def deregistration(ims: ImsBench) -> None:
                     event=answer,
                 )
             answer = later
-        ims.raise_trouble()
+        ims.raise_device_error()
 
 
 async def challenged(ims: ImsBench) -> tap_pb2.WireEvent:

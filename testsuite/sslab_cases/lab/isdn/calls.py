@@ -25,10 +25,12 @@ async def basic_call(on_isdn: tuple[Role, ...], bench: GatewayBench) -> None:
         placed: Leg = caller.dial(number)
         offered = await checks.expect_offer(bench, placed, CALLEE)
         if offered.calling_digits != (digits := caller.party.number.removeprefix("+")):
-            await bench.hold_own_to("the calling number is wrong", f"a call from {digits}", offered.offer)
+            await bench.fail_if_built_in(
+                "the calling number is wrong", f"a call from {digits}", offered.offer
+            )
     async with bench.step("2", "the caller learns of the ringing, and not before it starts"):
         if await bench.until(lambda: placed.alerting, bench.quiet):
-            await bench.hold_own_to("the callee is not yet ringing", "nothing", placed.alerting)
+            await bench.fail_if_built_in("the callee is not yet ringing", "nothing", placed.alerting)
         await checks.expect_alerting(bench, placed, offered)
     async with bench.step("3", "the answer reaches the caller"):
         await checks.expect_unanswered(bench, placed)

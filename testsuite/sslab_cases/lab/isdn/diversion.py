@@ -52,7 +52,7 @@ async def _reaches_target(
         cause = NameAddr.parse(entries[-1]).uri.params.get("cause") if entries else None
         if cause != CAUSES[service]:
             expected, received = f"cause {CAUSES[service]}", f"cause {cause}" if cause else "no cause"
-            await bench.hold_own_to("the call was diverted for another reason", expected, received)
+            await bench.fail_if_built_in("the call was diverted for another reason", expected, received)
     async with bench.step(str(number + 1), "the target's answer reaches the caller"):
         await checks.expect_answer(bench, placed, offered)
 

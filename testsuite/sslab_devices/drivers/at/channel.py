@@ -42,7 +42,7 @@ class Channel:
         self._lines: deque[str] = deque()
         self._received = 0
         self._news = asyncio.Event()
-        self._trouble = ""
+        self._device_error = ""
 
     async def send(self, command: str, *prefixes: str) -> Result:
         """Keeps the lines that start with one of `prefixes`. The caller sets the time limit."""
@@ -71,7 +71,7 @@ class Channel:
 
     async def _open(self) -> None:
         self._port = await open_port(self._where, self._baud)
-        self._trouble = ""
+        self._device_error = ""
         self._partial.clear()
         asyncio.get_running_loop().add_reader(self._port, self._read, self._port)
         # The late result of an abandoned command may come first. This one's is known by its text.
@@ -90,7 +90,7 @@ class Channel:
         except OSError:
             written = 0
         if written < len(line):
-            raise DeviceError(self._trouble or f"the modem at {self._where} takes no input")
+            raise DeviceError(self._device_error or f"the modem at {self._where} takes no input")
 
     async def _result(self, command: str, prefixes: tuple[str, ...]) -> Result:
         final = FINAL_OF_A_CALL if command.startswith(("ATD", "ATA")) else FINAL
@@ -102,8 +102,8 @@ class Channel:
 
     async def _line(self) -> str:
         while not self._lines:
-            if self._trouble:
-                raise DeviceError(self._trouble)
+            if self._device_error:
+                raise DeviceError(self._device_error)
             self._news.clear()
             await self._news.wait()
         return self._lines.popleft()
@@ -119,7 +119,7 @@ class Channel:
         self._received += len(chunk)
         if not chunk or max(self._received, len(self._partial)) > MAX_OUTPUT:
             problem = f"sent more than {MAX_OUTPUT} octets" if chunk else "hung up"
-            self._trouble = f"the modem at {self._where} {problem}"
+            self._device_error = f"the modem at {self._where} {problem}"
             self.close()
             return
         *ends, rest = re.split(rb"[\r\n]+", chunk)
