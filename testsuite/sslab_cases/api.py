@@ -1,5 +1,7 @@
 """The public names for writing a case. docs/writing-cases.md describes them."""
 
+from functools import partial
+
 from sslab_cases.benches.effect import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench
 from sslab_cases.benches.ims import ImsBench
 from sslab_cases.benches.ut import UtBench
@@ -16,8 +18,11 @@ from sslab_cases.messages.simservs.rules import (
     rule,
 )
 from sslab_devices.actions import Activate, Answer, Deactivate, Deflect, Dial, HangUp
-from sslab_runner.catalogue import case
+from sslab_runner import catalogue
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable
+
+case = partial(catalogue.case, strict=False)
+"""A message that no step claimed fails a user's case only with `strict=True`."""
 
 __all__ = [
     "DIVERSION",

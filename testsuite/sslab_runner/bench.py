@@ -17,10 +17,16 @@ from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab_devices.actions import Action, Device, DeviceError, Unsupported
 from sslab_devices.drivers.operator.driver import OPERATOR_TIME
 from sslab_devices.reference.ue import ReferenceUe
+from sslab_runner.actor import Actor
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import Lease, leased, new_subscription
+from sslab_runner.ledger import PREAMBLE, Ledger
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable
 from sslab_runner.wire import Wire
+
+WATCH = 1.0
+REFERENCE_WATCH = 0.05
+"""Seconds for which a system is watched where it must send nothing. The lab's own are near, and quick."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,9 @@ class Bench:
     """Whether the report shows what each step did to the subscriber's simservs document."""
 
     device: Device
+    actor: Actor
     subscriber: Subscriber
-    """The device's."""
+    """The subscriber under test."""
 
     def __init__(
         self,
@@ -68,6 +75,9 @@ class Bench:
         """Each version of the simservs document that a step began or ended with."""
         self.exits = AsyncExitStack()
         """What to undo when the case ends, last first."""
+        self.ledger = Ledger(self.wire, self.steps, self.finding)
+        self.ledger.timeout = file.ixit.timeout
+        self.ledger.watch = file.ixit.watch or (REFERENCE_WATCH if file.reference else WATCH)
         self._on_step = on_step
 
     @property
@@ -102,13 +112,16 @@ class Bench:
             self.device, self.subscriber = self.outside.device, self.outside.lease.subscribers[0]
             self.exits.push_async_callback(self.outside.lease.renew)
             await self.lease(*others, watching=self.subscriber.name)
-            return
-        own = own or new_subscription("ue")
-        self.subscriber = own.subscriber
-        await self.lease(own, *others)
-        tls = await self.lab.ut_tls() if self.file.reference and self.file.reference.tls else None
-        self.device = ReferenceUe(self.lab.network_of(self.subscriber), own, self.file.reference, tls)
-        self.exits.push_async_callback(self.device.close)
+        else:
+            own = own or new_subscription("ue")
+            self.subscriber = own.subscriber
+            await self.lease(own, *others)
+            tls = await self.lab.ut_tls() if self.file.reference and self.file.reference.tls else None
+            self.device = ReferenceUe(self.lab.network_of(self.subscriber), own, self.file.reference, tls)
+            self.exits.push_async_callback(self.device.close)
+        self.ledger.timeout = self.device_timeout
+        self.actor = Actor(self.perform, self.ledger, self.wire)
+        self.exits.push_async_callback(self.actor.stop)
 
     async def lease(self, *temporary: Subscription, watching: str = "") -> None:
         """Creates subscribers for this case, and starts to watch them. A case does so once."""
@@ -125,10 +138,11 @@ class Bench:
     @asynccontextmanager
     async def step(self, number: str, title: str) -> AsyncIterator[None]:
         """A step of the specification. A Failure raised inside fails the case at `number`."""
-        if number != "preamble" and not self.documents:
+        if number != PREAMBLE and not self.documents:
             await self._note_document()
         step = Step(step=number, title=title, verdict=VERDICT_ERROR, started_unix_nano=time.time_ns())
         self.steps.append(step)
+        self.ledger.begin_step()
         self._on_step(f"step {number}: {title}")
         try:
             with self.lab.telemetry.tracer.start_as_current_span(
@@ -170,7 +184,7 @@ class Bench:
     async def preamble(self, title: str) -> AsyncIterator[None]:
         """What brings the device to the case's initial conditions. It cannot fail the case."""
         try:
-            async with self.step("preamble", title):
+            async with self.step(PREAMBLE, title):
                 yield
         except Failure as failure:
             raise Inconclusive(

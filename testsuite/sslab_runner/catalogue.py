@@ -25,6 +25,8 @@ class Case:
     """How the case departs from its text, and why."""
     slow: bool = False
     """It waits for a timer, so a run starts it first."""
+    strict: bool = True
+    """Whether a message that no step claimed can fail it."""
 
     @property
     def selection(self) -> tuple[str, ...]:
@@ -40,7 +42,7 @@ class Case:
 
 
 def case(
-    id: str, title: str, *, needs: str | Sequence[str] = ()
+    id: str, title: str, *, needs: str | Sequence[str] = (), strict: bool = True
 ) -> Callable[[Callable[[B], Awaitable[None]]], Case]:
     """Makes a case of a procedure. Its parameter's type is the bench it gets; its docstring is its notes."""
 
@@ -52,7 +54,8 @@ def case(
         if not (is_bench and inspect.iscoroutinefunction(procedure)):
             raise TypeError(f"write the procedure of {id} as `async def name(ut: UtBench)`, or another bench")
         keys = (needs,) if isinstance(needs, str) else tuple(needs)
-        return Case(id, title, benches[0], procedure, keys, " ".join((procedure.__doc__ or "").split()))
+        notes = " ".join((procedure.__doc__ or "").split())
+        return Case(id, title, benches[0], procedure, keys, notes, strict=strict)
 
     return define
 

@@ -13,6 +13,7 @@ from sslab.v1.tap_pb2 import WireEvent
 from sslab_devices.actions import DeviceError
 from sslab_runner.bench import Bench
 from sslab_runner.catalogue import Case
+from sslab_runner.ledger import PREAMBLE
 from sslab_runner.pulse import Pulse
 from sslab_runner.verdicts import Broken, Ending, Failure, Inconclusive, NotApplicable
 
@@ -69,16 +70,18 @@ async def _ending(case: Case, bench: Bench) -> Ending | None:
 
 async def _perform(case: Case, bench: Bench) -> Ending | None:
     try:
+        bench.ledger.strict = case.strict
         await bench.set_up()
         await case.procedure(bench)
+        if _open_step(bench) or all(step.step == PREAMBLE for step in bench.steps):
+            return Broken("the case ended without making all its checks")
+        await bench.ledger.close()
     except Ending as ending:
         if isinstance(ending, Failure) and not _open_step(bench):
             return Broken(f"the case failed outside its steps: {ending.reason}")
         return ending
     except DeviceError as error:
         return Inconclusive(str(error))
-    if _open_step(bench) or all(step.step == "preamble" for step in bench.steps):
-        return Broken("the case ended without making all its checks")
     return None
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
+from typing import TypeVar
 
 import grpc
 
@@ -12,6 +13,8 @@ from sslab.net.rpc import DEADLINE
 from sslab.v1.tap_pb2 import WatchFilter, WatchRequest, WatchResponse, WireEvent
 from sslab.v1.tap_pb2_grpc import TapServiceStub
 from sslab_runner.verdicts import Inconclusive
+
+T = TypeVar("T")
 
 MAX_EVENTS = 20_000
 MAX_OCTETS = 32 * 1024 * 1024
@@ -45,7 +48,7 @@ class Wire:
             except grpc.aio.AioRpcError as error:
                 told = error.code() in (grpc.StatusCode.ABORTED, grpc.StatusCode.FAILED_PRECONDITION)
                 self._ended = LabError(error.details() if told else "a service of the lab stopped")
-            self._wake()
+            self.wake()
 
         self._reader = asyncio.create_task(read())
         await self.sync(wanted)
@@ -57,7 +60,7 @@ class Wire:
             self._octets += sum(event.ByteSize() for event in events)
             if len(self.events) > MAX_EVENTS or self._octets > MAX_OCTETS:
                 self._ended = Inconclusive("the device sent more messages than a case can hold")
-        self._wake()
+        self.wake()
 
     def close(self) -> None:
         if self._call and self._reader:
@@ -85,16 +88,16 @@ class Wire:
         self, wanted: Callable[[WireEvent], bool], *, since: int, timeout: float
     ) -> WireEvent | None:
         """The first wanted event from position `since` on; None if there is none within the time."""
+        return await self.until(lambda: next(filter(wanted, self.events[since:]), None), timeout)
 
-        def first() -> WireEvent | None:
-            return next(filter(wanted, self.events[since:]), None)
-
+    async def until(self, found: Callable[[], T | None], timeout: float) -> T | None:
+        """What `found` gives, as soon as it gives something; None if it does not within the time."""
         try:
             async with asyncio.timeout(timeout):
-                await self._until(lambda: first() is not None)
+                await self._until(lambda: bool(found()))
         except TimeoutError:
             await self.sync()
-        return first()
+        return found()
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         while not self._ended and not condition():
@@ -102,6 +105,7 @@ class Wire:
         if self._ended:
             raise self._ended
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
+        """Has every `until` look again."""
         self._news.set()
         self._news = asyncio.Event()

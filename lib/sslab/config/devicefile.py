@@ -76,6 +76,7 @@ class Ixit(Model):
     timeout: Seconds = 10.0
     indication: Annotated[str, AfterValidator(_pattern)] | None = None
     silence: Seconds | None = None
+    watch: Seconds | None = None
 
 
 def _modem_port(text: str) -> str:
