@@ -1,4 +1,4 @@
-# `make help` lists the targets; docs/development.md and docs/containers.md describe them.
+# `make help` lists the targets; docs/internals/development.md and docs/guides/containers.md describe them.
 
 OUT ?= out
 JOBS ?= 3
@@ -51,8 +51,8 @@ format: .venv/installed-lint ## Format the code and sort its imports
 proto: .venv/installed-lint ## Generate the Python stubs from proto/
 	tools/generate-stubs
 
-docs: .venv/installed-test ## Generate docs/catalogue.md from the catalogue
-	$(BIN)/python tools/generate-catalogue > docs/catalogue.md
+docs: .venv/installed-test ## Generate docs/reference/catalogue.md from the catalogue
+	$(BIN)/python tools/generate-catalogue > docs/reference/catalogue.md
 
 lock: ## Bring requirements.lock in line with pyproject.toml; needs uv (ARGS=--upgrade)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \

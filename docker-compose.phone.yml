@@ -1,4 +1,4 @@
-# The lab for a phone: `make up PROFILES=phone`. docs/phone.md describes it.
+# The lab for a phone: `make up PROFILES=phone`. docs/guides/phone.md describes it.
 #
 # Docker publishes only TCP and UDP, and IPsec is neither. So this is the whole lab in one container on the
 # host's own network, in place of the containers of docker-compose.yml.

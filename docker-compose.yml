@@ -1,4 +1,4 @@
-# The lab, a container a service. docs/containers.md describes it; `make up` starts it.
+# The lab, a container a service. docs/guides/containers.md describes it; `make up` starts it.
 #
 # A port has the same number inside and outside, because a runner on the host asks the lab for its ports.
 # A profile only adds containers, so the Ut services alone take a second file: docker-compose.ut.yml.

@@ -1,4 +1,4 @@
-# A lab file. Every key is optional but a subscriber's name, number and imsi. See docs/lab-file.md.
+# A lab file. Every key is optional but a subscriber's name, number and imsi. See docs/reference/lab-file.md.
 domain: ims.mnc001.mcc001.3gppnetwork.org
 bind: 127.0.0.1
 ports:

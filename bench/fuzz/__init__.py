@@ -1,1 +1,1 @@
-"""Fuzzing of the parsers that the project wrote. See docs/development.md."""
+"""Fuzzing of the parsers that the project wrote. See docs/internals/development.md."""

@@ -1,1 +1,1 @@
-"""Attempts to break the lab. docs/robustness.md describes them."""
+"""Attempts to break the lab. docs/internals/robustness.md describes them."""

@@ -1,1 +1,1 @@
-"""The lab's speed, each figure beside its baseline. docs/performance.md gives the method."""
+"""The lab's speed, each figure beside its baseline. docs/internals/performance.md gives the method."""

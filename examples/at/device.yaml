@@ -1,5 +1,5 @@
 # A modem on a serial port: sslab run --config lab.yaml --device examples/at/device.yaml
-# docs/at.md lists the commands that it gets.
+# docs/guides/at.md lists the commands that it gets.
 name: modem
 subscriber: alice            # with the keys of the modem's test SIM
 

@@ -1,4 +1,4 @@
-# A lab for a phone behind a mobile core. docs/phone.md describes it.
+# A lab for a phone behind a mobile core. docs/guides/phone.md describes it.
 phone: true                # DNS on 53, XCAP and BSF on 80 and 443
 ipsec: true
 bind: 127.0.0.1            # change it to an address of this host that the core routes to

@@ -1,4 +1,4 @@
-"""What the softphones' control commands share. docs/softphones.md says how to add a phone.
+"""What the softphones' control commands share. docs/guides/softphones.md says how to add a phone.
 
 The first action of a run leaves a keeper behind in its process group, which the runner kills when the run
 ends. The keeper owns the phone's console, and each action is one line to the keeper's Unix socket.

@@ -1,4 +1,4 @@
-# The lab with one pod a service, each with SQLite on a volume of its own. See docs/kubernetes.md.
+# The lab with one pod a service, each with SQLite on a volume of its own. See docs/guides/kubernetes.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 

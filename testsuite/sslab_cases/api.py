@@ -1,4 +1,4 @@
-"""The public names for writing a case. docs/writing-cases.md describes them."""
+"""The public names for writing a case. docs/guides/writing-cases.md describes them."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-# One server, with no backup. docs/kubernetes.md says how to use your own instead.
+# One server, with no backup. docs/guides/kubernetes.md says how to use your own instead.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:

@@ -1,4 +1,4 @@
-"""The lab file: addresses, groups and subscribers. docs/lab-file.md describes every key."""
+"""The lab file: addresses, groups and subscribers. docs/reference/lab-file.md describes every key."""
 
 import ipaddress
 import re

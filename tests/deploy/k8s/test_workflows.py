@@ -80,4 +80,4 @@ def test_the_example_fails_on_a_regression_alone_and_leaves_what_it_publishes(tm
 
 
 def test_the_docs_show_the_example():
-    assert EXAMPLE.read_text() in (ROOT / "docs/pipelines.md").read_text()
+    assert EXAMPLE.read_text() in (ROOT / "docs/guides/pipelines.md").read_text()

@@ -62,14 +62,16 @@ def test_list_shows_source_pics_and_adaptation():
 def test_the_docs_table_is_generated_from_the_catalogue(pytestconfig):
     root = pytestconfig.rootpath
     generated = subprocess.check_output([sys.executable, root / "tools/generate-catalogue"], text=True)
-    assert generated == (root / "docs/catalogue.md").read_text(), "run `make docs`"
+    assert generated == (root / "docs/reference/catalogue.md").read_text(), "run `make docs`"
     assert len({case.id for case in CASES}) == len(CASES) >= 200
 
 
 def test_the_documented_case_passes_on_curl_and_can_fail(lab, tmp_path, pytestconfig):
     need("curl")
     examples = pytestconfig.rootpath / "examples"
-    assert (examples / "cases.py").read_text() in (examples.parent / "docs/writing-cases.md").read_text()
+    assert (examples / "cases.py").read_text() in (
+        examples.parent / "docs/guides/writing-cases.md"
+    ).read_text()
     (tmp_path / "wrong.yaml").write_text("reference: {faults: [left_deactivated]}")
     for device, line in ((examples / "curl/device.yaml", "PASS acme/"), ("wrong.yaml", "step 2: a call")):
         options = ("--cases", examples / "cases.py", "--lab", lab["control"], "--device", device)

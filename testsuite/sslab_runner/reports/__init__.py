@@ -1,4 +1,4 @@
-"""The files that a run leaves in its output folder. docs/results.md describes them."""
+"""The files that a run leaves in its output folder. docs/reference/results.md describes them."""
 
 from sslab_runner.reports.folder import prepare_folder, write_reports
 from sslab_runner.reports.model import CaseReport, capture_name, verdict_name
