@@ -1,4 +1,4 @@
-"""Prints the table of docs/internals/performance.md. The exit status is 1 if a goal is missed or a line is invalid."""
+"""Prints the table of docs/internals/performance.md. Exits 1 if a goal is missed or a line is invalid."""
 
 import argparse
 import os

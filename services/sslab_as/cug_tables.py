@@ -1,4 +1,4 @@
-"""The decisions on closed user groups, as tables. docs/reference/services.md says which cells a test purpose fixes."""
+"""Tables of decisions on closed user groups. docs/reference/services.md says which cells a purpose fixes."""
 
 from enum import Enum, auto
 
