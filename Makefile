@@ -4,8 +4,10 @@ OUT ?= out
 JOBS ?= 3
 UV ?= uv
 BIN := .venv/bin
+# No test trusts a public CA, and each process that imports aiohttp would take a tenth longer to start.
+PYTEST = SSL_CERT_FILE=/dev/null $(BIN)/pytest -n $(JOBS)
 
-.PHONY: help run bench test test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
+.PHONY: help run bench test test-rest test-all test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
 # Two installs into one environment would corrupt it.
 .NOTPARALLEL:
 
@@ -16,9 +18,14 @@ help: ## List the targets
 run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OUT=out)
 	@set -f; $(BIN)/sslab run --out "$(OUT)" $(ARGS)
 
-# No test trusts a public CA, and each process that imports aiohttp would take a tenth longer to start.
-test: .venv/installed-test ## Run the project's tests (ARGS='-k xcap', JOBS=3, THOROUGH=1)
-	SSL_CERT_FILE=/dev/null $(BIN)/pytest -n $(JOBS) $(ARGS)
+test: .venv/installed-test ## Run the quick tests, which need only Python (ARGS='-k xcap', JOBS=3, THOROUGH=1)
+	$(PYTEST) -o testpaths='tests/unit tests/services tests/cases' -m 'not postgres' $(ARGS)
+
+test-rest: .venv/installed-test ## Run what test-all adds to test: interop, system and Kubernetes tests
+	$(PYTEST) -m 'not quick' $(ARGS)
+
+test-all: .venv/installed-test ## Run test and test-rest as one
+	$(PYTEST) $(ARGS)
 
 test-install: .venv/installed-test ## Test installing from a wheel and from a git URL
 	$(BIN)/pytest tests/deploy/install/test_*.py $(ARGS)

@@ -15,10 +15,17 @@ from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
 from sslab_runner.run import Run
 from tests.support.lab import RunningLab
+from tests.support.observers import Unobserved
 from tests.support.postgres import Cluster
+from tests.support.tools import in_quick_tier
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
 settings.load_profile("seeded")
+
+
+def pytest_itemcollected(item):
+    if in_quick_tier(item.nodeid) and not item.get_closest_marker("postgres"):
+        item.add_marker("quick")
 
 
 def pytest_collection_modifyitems(items):
@@ -86,7 +93,7 @@ def postgres():
         yield cluster
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.postgres)])
 def databases(request, tmp_path):
     """`databases()` opens one and the same empty database, each time as another replica would."""
     url = request.getfixturevalue("postgres").new_database() if request.param == "postgres" else None
@@ -98,17 +105,6 @@ def databases(request, tmp_path):
 def replicas(databases):
     """Two handles on one database, as two replicas of a service have."""
     return [databases(), databases()]
-
-
-class Unobserved:
-    def stepped(self, name, step):
-        pass
-
-    def finished(self, report):
-        pass
-
-    def tell(self, message):
-        print(message)
 
 
 @pytest.fixture

@@ -29,6 +29,7 @@ jobs:
       - run: .ci/install-packages
       - run: make lint
       - run: make test
+      - run: make test-rest
       - run: make run ARGS='34.*'
       - run: make test-install
       - uses: actions/upload-artifact@v4

@@ -6,6 +6,11 @@ import shutil
 import pytest
 
 
+def in_quick_tier(test_id):
+    """Whether the test is in a folder of `make test`."""
+    return test_id.startswith(("tests/unit/", "tests/services/", "tests/cases/"))
+
+
 def lacking(reason):
     if os.environ.get("CI"):
         pytest.fail(f"CI may not skip: {reason}")

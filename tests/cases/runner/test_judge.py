@@ -20,9 +20,9 @@ from sslab_runner.catalogue import Case
 from sslab_runner.lab import LabClient
 from sslab_runner.run import Run
 from sslab_runner.verdicts import Failure
-from tests.conftest import Unobserved
 from tests.support.devices import reference
 from tests.support.lab import RunningLab
+from tests.support.observers import Unobserved
 
 
 def case_of(procedure):

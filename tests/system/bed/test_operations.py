@@ -20,8 +20,8 @@ from sslab_collector.results import MIGRATIONS, Results
 from sslab_runner.catalogue import Case
 from sslab_runner.lab import LabClient
 from sslab_runner.run import Run
-from tests.conftest import Unobserved
 from tests.support.lab import SSLAB, RunningLab, sslab
+from tests.support.observers import Unobserved
 
 SERVING, NOT_SERVING = health_pb2.HealthCheckResponse.SERVING, health_pb2.HealthCheckResponse.NOT_SERVING
 

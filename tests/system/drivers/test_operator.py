@@ -20,9 +20,9 @@ from sslab_devices.drivers.operator.words import SERVICES, in_words
 from sslab_devices.reference.ut.services import SERVICES as UT_SERVICES
 from sslab_runner.catalogue import select
 from sslab_runner.run import Run
-from tests.conftest import Unobserved
 from tests.support.browser import Browser
 from tests.support.lab import SSLAB
+from tests.support.observers import Unobserved
 from tests.system.drivers.support import UT_ONLY, driven
 
 CASE = "34.229-1/15.14"
