@@ -1,0 +1,61 @@
+"""The lab's CSCF as equipment of a bench: it puts the UE's SIP on the ledger, and registers the UE."""
+
+from sslab.v1.cscf_pb2 import ClearBindingsRequest, ListBindingsRequest
+from sslab.v1.tap_pb2 import AUTHENTICATION_REFUSED, WireEvent
+from sslab_cases.messages.sip import CHATTER, SipReader
+from sslab_devices.actions import Register
+from sslab_runner.bench import Bench
+from sslab_runner.entries import Entry
+from sslab_runner.verdicts import Failure
+
+FRESH_REGISTRATION_WAIT = 1.0
+"""How long a preamble prefers a new REGISTER to a binding that may be left from an earlier run."""
+
+
+class Registrar:
+    def __init__(self, bench: Bench) -> None:
+        """Make it once the bench has attached its device."""
+        self._bench = bench
+        self._name = bench.subscriber.name
+        bench.ledger.read_with(SipReader(self._from_ue))
+        bench.ledger.tolerate(*CHATTER)
+
+    async def register(self) -> None:
+        """The generic procedure of TS 34.229-1 C.2 or C.2a. A UE that is registered may do nothing."""
+        bench = self._bench
+        await bench.ledger.mark()
+        since = len(bench.wire.events)
+        await bench.actor.attempt(Register(), mark=False)
+        timeout = min(FRESH_REGISTRATION_WAIT, bench.device_timeout) if await self.is_registered() else None
+        # A UE may query or clear its bindings before it registers, so a 200 need not be the end.
+        while answer := await self._outcome(since, timeout):
+            if (outcome := answer.event.outcome).status != 200:
+                received = answer.event.summary
+                raise Failure(outcome.reason, expected="200 OK", received=received, event=answer.event)
+            if await self.is_registered():
+                break
+            since, timeout = answer.position + 1, None
+        bench.actor.raise_device_error()
+        if not await self.is_registered():
+            raise Failure(f"{self._name} did not register; a Ut client says ims_registration: false")
+
+    async def is_registered(self) -> bool:
+        request = ListBindingsRequest(subscriber=self._name)
+        return bool((await self._bench.lab.registrations.ListBindings(request)).bindings)
+
+    async def forget_bindings(self) -> None:
+        await self._bench.lab.registrations.ClearBindings(ClearBindingsRequest(subscriber=self._name))
+
+    async def _outcome(self, since: int, timeout: float | None) -> Entry | None:
+        """The next response that accepts or refuses a REGISTER for good."""
+        ledger = self._bench.ledger
+
+        def concludes(entry: Entry) -> bool:
+            outcome = entry.event.outcome
+            final = outcome.authentication == AUTHENTICATION_REFUSED or outcome.status not in (401, 423)
+            return entry.position >= since and not entry.repeated and outcome.method == "REGISTER" and final
+
+        return await ledger.until(lambda: next(filter(concludes, ledger.entries), None), timeout)
+
+    def _from_ue(self, event: WireEvent) -> bool | None:
+        return event.received if event.peer == self._name else None
