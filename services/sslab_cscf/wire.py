@@ -12,6 +12,7 @@ from sslab.service.node import Node
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cscf.auth import Authenticator
 from sslab_cscf.bindings import Bindings
+from sslab_cscf.departures import Departures
 from sslab_cscf.dialogs import Dialogs
 from sslab_cscf.regevent import RegEvents
 from sslab_cscf.registrar import Registrar
@@ -35,6 +36,7 @@ class Cscf:
         self.bindings = await Bindings.open(node, shell.timers)
         self._registrar = Registrar(node, shell, self.bindings, self.authenticator)
         self._events = RegEvents(node, shell, self.bindings)
+        self._departures = Departures(shell, self._topology, self.bindings)
         self._dialogs = Dialogs(shell, self._topology, self.bindings)
         self._router = Router(node, shell, self._topology, self.bindings, self._dialogs)
         metrics.gauge("sslab.sip.dialogs", "SIP dialogs under way", lambda: len(self._dialogs))

@@ -58,6 +58,11 @@ class SipPeer:
         self._inbox.remove(found)
         return found
 
+    def forget(self):
+        """Empties the list of messages that were received and not yet wanted, and returns them."""
+        waiting, self._inbox = self._inbox, []
+        return waiting
+
     async def expect(self, method):
         return await self.receive(lambda message: isinstance(message, Request) and message.method == method)
 

@@ -86,6 +86,14 @@ class Layer:
         for transaction in [each for each in self._clients.values() if each.flow == flow]:
             transaction.fail(503, f"cannot reach {flow.host} port {flow.port} over {flow.transport}")
 
+    def abandon(self, flow: Flow) -> None:
+        """The far end has gone: ends every transaction that would retransmit to it."""
+        for client in [each for each in self._clients.values() if each.flow == flow]:
+            client.fail(480, "the device has left its address")
+        for server in [each for each in self._servers.values() if each.flow == flow]:
+            if isinstance(server, InviteServerTransaction):
+                server.abandon()
+
     def receive(self, message: Request | Response, source: Flow) -> None:
         """Edits the message. A response that is malformed, or has no transaction, is dropped (RFC 6026)."""
         try:

@@ -158,6 +158,11 @@ class InviteServerTransaction(ServerTransaction):
         if self.state is TRYING:
             self.reply(100)
 
+    def abandon(self) -> None:
+        """Ends the transaction without a response."""
+        self.on_cancel = None
+        self._end()
+
     def acknowledged(self) -> bool:
         """Takes an ACK. False when it is for a 2xx, and so for the user."""
         if self.state is COMPLETED:
