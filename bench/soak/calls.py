@@ -17,8 +17,8 @@ from sslab_devices.reference.isdn.terminal import Terminal
 from sslab_devices.reference.sip.phone import Phone
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
+from tests.support.ports import free_port
 from tests.support.sip import SipPeer
-from tests.support.sipp import free_port
 from tests.support.tools import need
 
 CALL_SECONDS = 40

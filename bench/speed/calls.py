@@ -18,7 +18,8 @@ from bench.speed.xcap import SIMSERVS
 from sslab.config.wiring import Address
 from sslab.protocols.sip.transactions import TIMEOUT
 from tests.support.lab import DOMAIN
-from tests.support.sipp import SCENARIOS, digest, free_port
+from tests.support.ports import free_port
+from tests.support.sipp import SCENARIOS, digest
 
 CALLER, CALLEE = "user0", "user1"
 SECONDS = 3

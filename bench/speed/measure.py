@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sslab.config.wiring import Address
 from tests.support.lab import RunningLab
-from tests.support.sipp import free_port
+from tests.support.ports import free_port
 
 PASSWORD = "bench-secret"
 _GOALS = {"at most": operator.le, "under": operator.lt, "at least": operator.ge}

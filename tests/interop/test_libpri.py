@@ -1,7 +1,6 @@
 """libpri as the terminal on a running lab's ISDN accesses."""
 
 import json
-import socket
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pytest
 from examples.libpri import libpri
 from tests.support.lab import RunningLab, sslab
 from tests.support.libpri import Terminal, need_libpri, until
+from tests.support.ports import free_port
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "libpri"
 GROUPS = {
@@ -26,19 +26,11 @@ MEMBERSHIPS = {
 NUMBERS = {name: f"1555020{at}" for at, name in enumerate(MEMBERSHIPS)}
 
 
-def free_udp_ports(count):
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
-        for each in held:
-            each.bind(("127.0.0.1", 0))
-        return [each.getsockname()[1] for each in held]
-
-
 @pytest.fixture(scope="module")
 def terminals(tmp_path_factory):
     """One for each subscriber, with its link up."""
     need_libpri()
-    ports = dict(zip(NUMBERS, free_udp_ports(len(NUMBERS)), strict=True))
+    ports = {name: free_port() for name in NUMBERS}
     subscribers = [
         {"name": name, "number": f"+{number}", "imsi": f"0010100{number}", "isdn": {"port": ports[name]}}
         | ({"cug": {"memberships": [MEMBERSHIPS[name]]}} if MEMBERSHIPS[name] else {})
@@ -98,7 +90,7 @@ def test_receives_the_cause_of_a_refusal(terminals, wait, caller, index, callee,
 def test_the_example_passes_the_terminal_purposes(tmp_path):
     need_libpri()
     config = tmp_path / "lab.yaml"
-    config.write_text((EXAMPLE / "lab.yaml").read_text().replace("5921", str(*free_udp_ports(1))))
+    config.write_text((EXAMPLE / "lab.yaml").read_text().replace("5921", str(free_port())))
     done = sslab(
         "run",
         "103975/CUG_U01_*/isdn",

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sslab.config.wiring import Address
-from tests.support.sipp import free_port
+from tests.support.ports import free_port
 from tests.support.tools import need
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "kamailio"

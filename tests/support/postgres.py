@@ -3,13 +3,13 @@
 import itertools
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
 
 import psycopg
 
+from tests.support.ports import free_port
 from tests.support.tools import lacking
 
 PASSWORD = "pg-secret"
@@ -24,8 +24,7 @@ class Cluster:
         self._user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
         self._folder = Path(tempfile.mkdtemp(prefix="sslab-postgres-"))
         self._serial = itertools.count()
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
 
     def __enter__(self):
         (self._folder / "password").write_text(PASSWORD)

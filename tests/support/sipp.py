@@ -1,12 +1,12 @@
 """SIPp as a phone of the lab, on loopback and free ports. The scenarios are in scenarios/."""
 
-import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.support.lab import DOMAIN
+from tests.support.ports import free_port
 from tests.support.tools import need
 
 SCENARIOS = Path(__file__).with_name("scenarios")
@@ -23,17 +23,6 @@ def aka(k, op, amf=b"\x80\x00"):
     return f"aka_K=0x{k.hex()} aka_OP=0x{op.hex()} aka_AMF=0x{amf.hex()}"
 
 
-def free_port():
-    """Free on both UDP and TCP."""
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
-            try:
-                udp.bind(tcp.getsockname())
-            except OSError:
-                continue
-            return tcp.getsockname()[1]
-
-
 class Sipp:
     """One subscriber on one port. Each run is a new process, and so over TCP a new connection.
 
@@ -42,7 +31,7 @@ class Sipp:
     """
 
     def __init__(self, folder, cscf, name, credentials, transport="udp", domain=DOMAIN):
-        self.port = free_port()
+        self.port, self._media_port = free_port(), free_port()
         self._folder = folder / f"sipp-{self.port}"
         self._folder.mkdir()
         self._cscf = cscf
@@ -60,7 +49,11 @@ class Sipp:
         with self._started(scenario, fields) as process:
             while process.poll() is None and not self._is_bound():
                 time.sleep(0.01)  # SIPp gives no sign that it listens.
-            yield self
+            try:
+                yield self
+            except AssertionError as error:
+                error.add_note(f"The callee's SIPp:\n{self._report()}")
+                raise
 
     @property
     def messages(self):
@@ -74,9 +67,9 @@ class Sipp:
             "-i": "127.0.0.1",
             "-p": self.port,
             "-mi": "127.0.0.1",
-            "-mp": free_port(),
+            "-mp": self._media_port,
             "-ci": "127.0.0.1",
-            "-cp": free_port(),
+            "-cp": self.port + 1,
             "-s": fields.get("callee", "service"),
             "-auth_uri": self._fields["domain"],
             "-m": 1,
@@ -94,7 +87,10 @@ class Sipp:
             )
             stack.callback(process.kill)
             yield process
-            assert process.wait(SECONDS + 5) == 0, "\n".join(map(self._read, ("output", "messages")))
+            assert process.wait(SECONDS + 5) == 0, self._report()
+
+    def _report(self):
+        return "\n".join(map(self._read, ("output", "messages")))
 
     def _scenario(self, names, fields):
         if names[0] in STOCK:

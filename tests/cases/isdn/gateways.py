@@ -2,7 +2,6 @@
 
 import asyncio
 import copy
-import socket
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from functools import partial
@@ -24,7 +23,8 @@ from sslab_cases import CASES
 from sslab_devices.reference.isdn.line import Line, Plug
 from sslab_runner.catalogue import select
 from sslab_runner.run import Run
-from tests.conftest import Unobserved
+from tests.support.observers import Unobserved
+from tests.support.ports import free_port
 
 LOOPBACK = "127.0.0.1"
 NUMBERS = ("+15550201", "+15550202")
@@ -45,14 +45,6 @@ def verdict(report):
     """Such as "pass" or "fail 2"."""
     name = Verdict.Name(report.result.verdict).removeprefix("VERDICT_").lower()
     return f"{name} {report.result.failed_step}".strip()
-
-
-def free_port():
-    """On TCP and on UDP."""
-    with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
-        tcp.bind((LOOPBACK, 0))
-        udp.bind(tcp.getsockname())
-        return tcp.getsockname()[1]
 
 
 def unchanged(message):

@@ -2,15 +2,14 @@
 
 import json
 import os
-import socket
 import subprocess
 import time
-from contextlib import ExitStack
 
 import yaml
 
 from tests.support.lab import SSLAB
 from tests.support.paths import ROOT
+from tests.support.ports import free_port
 from tests.support.tools import need
 from tests.support.verdicts import default_verdicts
 
@@ -83,10 +82,8 @@ def _postgres_stand_in():
 
 class ContainerLab:
     def __init__(self, folder):
-        with ExitStack() as stack:
-            held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(10)]
-            self.own_isdn_port, self.spare_isdn_port, *free = (each.getsockname()[1] for each in held)
-        self.ports = dict(zip(PORT_VARIABLES, map(str, free), strict=True))
+        self.own_isdn_port, self.spare_isdn_port = free_port(), free_port()
+        self.ports = {variable: str(free_port()) for variable in PORT_VARIABLES}
         self.lab_file = folder / "lab.yaml"
         self.lab_file.write_text(LAB_FILE % self.own_isdn_port)
         self.lab_file.chmod(0o600)

@@ -13,6 +13,7 @@ from sslab.v1.tap_pb2_grpc import TapServiceStub
 from sslab_runner.leases import new_subscription
 from tests.support.lab import DOMAIN, RunningLab, sslab
 from tests.support.parties import Party, Phone
+from tests.support.ports import free_port
 
 LAB = """
 ports: {{sip: 0, isc: 0, xcap: 0, bsf: 0, web: 0, control: 0}}
@@ -36,9 +37,8 @@ async def in_call(caller, callee):
     return call
 
 
-async def test_a_port_comes_and_goes_with_its_subscriber(client, plug, user, held):
-    address, subscription = Address(*held.getsockname()), new_subscription("pbx")
-    held.close()
+async def test_a_port_comes_and_goes_with_its_subscriber(client, plug, user):
+    address, subscription = Address("127.0.0.1", free_port()), new_subscription("pbx")
     subscription.subscriber.isdn_port = address.port
     await client.subscribers.Provision(ProvisionRequest(subscriptions=[subscription]))
     first, second, phone = plug(address, subscription), plug(address, subscription), await user()
