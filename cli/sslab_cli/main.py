@@ -3,21 +3,15 @@
 import gc
 import io
 import logging
-import os
 import sys
-import traceback
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sslab import __version__
-from sslab.errors import LabError, UsageError
 from sslab_cli import subscribers
-
-YOUNG_OBJECTS = 10_000
-"""At Python's default the cycle collector keeps rescanning imports, and transactions that wait to end."""
+from sslab_cli.process import YOUNG_OBJECTS, exit_status_of
 
 app = typer.Typer(
     help="A network-in-a-box conformance lab for telephony supplementary services.",
@@ -105,11 +99,16 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="An earlier results.json. Only regressions then fail.")
     ] = None,
     files: CaseFiles = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit 1 also for a finding, or when no case applied.")
+    ] = False,
 ) -> None:
     """Run cases and give their verdicts."""
     from sslab_cli import running
 
-    raise typer.Exit(running.run(cases or [], config, lab, device, out, jobs, repeat, baseline, files or []))
+    raise typer.Exit(
+        running.run(cases or [], config, lab, device, out, jobs, repeat, baseline, files or [], strict)
+    )
 
 
 @app.command("list")
@@ -206,19 +205,4 @@ def main() -> None:
     gc.set_threshold(YOUNG_OBJECTS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.exit(explained(lambda: app(prog_name="sslab")))
-
-
-def explained(work: Callable[[], object]) -> int:
-    """The exit status. What goes wrong is printed as a message."""
-    try:
-        work()
-    except (UsageError, LabError) as error:
-        print(f"sslab: {error}", file=sys.stderr)
-    except Exception as error:
-        if os.environ.get("SSLAB_DEBUG"):
-            traceback.print_exc()
-        print(f"sslab: internal error: {error!r}; set SSLAB_DEBUG=1 to see where", file=sys.stderr)
-    else:
-        return 0
-    return 2
+    sys.exit(exit_status_of(lambda: app(prog_name="sslab")))

@@ -38,6 +38,7 @@ def run(
     repeat: int,
     baseline: Path | None,
     files: list[Path],
+    strict: bool,
 ) -> int:
     """Returns the exit status."""
     catalogue = extended(CASES, files)
@@ -47,17 +48,18 @@ def run(
     prepare_folder(out)
 
     async def main(client: LabClient) -> int:
-        with Progress(len(cases) * repeat, out, live=not reads_keyboard(under_test)) as progress:
-            run = await Run.start(client, under_test, progress)
+        planned = len(cases) * repeat
+        with Progress(planned, out, live=not reads_keyboard(under_test)) as progress:
+            run = await Run.start(client, under_test, progress, planned)
             run.baseline = earlier
             try:
                 await run.judge_all(cases, jobs=jobs, repeat=repeat)
             finally:
-                if run.reports:
+                if run.reports or isinstance(sys.exception(), asyncio.CancelledError):
                     await run.fetch_spans()
-                    write_reports(out, run.record, run.reports)
+                    write_reports(out, run.record, run.reports, progress.seconds)
                     progress.conclude(run.reports)
-        return run.exit_status
+        return run.exit_status(strict=strict)
 
     try:
         if lab:

@@ -18,10 +18,10 @@ from sslab.errors import UsageError
 from sslab.observe import logs
 from sslab.service.node import Node
 from sslab_cli import settings
-from sslab_cli.main import YOUNG_OBJECTS, explained
+from sslab_cli.process import YOUNG_OBJECTS, exit_status_of
 
 DRAIN = 4
-"""Seconds; less than a supervisor or Docker waits before it kills."""
+"""Seconds that a stopping service has to finish its work; less than a supervisor or Docker waits."""
 
 
 def serve(name: str, config: Path | None, data: Path, *, supervised: bool) -> None:
@@ -47,7 +47,7 @@ def run(name: str, lab: Lab, wiring: Wiring, data: Path, *, supervised: bool) ->
     for each stream that the event loop's own clean-up cancels."""
     status = 2
     try:
-        status = explained(lambda: _run(name, lab, wiring, data, supervised))
+        status = exit_status_of(lambda: _run(name, lab, wiring, data, supervised))
     finally:
         os._exit(status)
 

@@ -23,16 +23,10 @@ class History:
 
     async def runs(self, until: int) -> bytes:
         """Those that started before `until`, newest first."""
-        rows = await self._database.query(
-            "SELECT id, device, started FROM runs WHERE started < ? ORDER BY started DESC LIMIT ?",
-            until,
-            PAGE + 1,
-        )
-        runs = [
-            (Run(id=run, device=device, started_unix_nano=started), counts(await self._results.cases(run)))
-            for run, device, started in rows[:PAGE]
-        ]
-        return render("runs", runs=runs, older=rows[PAGE - 1][2] if len(rows) > PAGE else None)
+        found = await self._results.runs(PAGE + 1, until)
+        runs = [(run, counts(await self._results.cases(run.id))) for run in found[:PAGE]]
+        older = found[PAGE - 1].started_unix_nano if len(found) > PAGE else None
+        return render("runs", runs=runs, older=older)
 
     async def run(self, run_id: str) -> bytes:
         run = await self._results.run(run_id)
@@ -57,7 +51,8 @@ class History:
         for case in new | old:
             groups[_kind(old.get(case), new.get(case))].append((old.get(case), new.get(case)))
         found = {kind: pairs for kind, pairs in groups.items() if pairs}
-        return render("compare", before=before, after=after, groups=found)
+        runs = [(run, counts(await self._results.cases(run.id))) for run in (before, after)]
+        return render("compare", runs=runs, groups=found)
 
     async def find(self, trace_id: str) -> tuple[str, CaseResult]:
         """A case's run and result."""

@@ -36,6 +36,7 @@ MIGRATIONS = [
     CREATE INDEX spans_by_trace ON spans (trace_id)
     """,
     "CREATE INDEX spans_by_time ON spans (recorded)",
+    "ALTER TABLE runs ADD COLUMN planned BIGINT NOT NULL DEFAULT 0",
 ]
 PURGE_INTERVAL = 3600
 
@@ -44,10 +45,10 @@ class Results:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    async def start_run(self, device: str) -> Run:
-        run = Run(id=secrets.token_hex(8), device=device, started_unix_nano=time.time_ns())
+    async def start_run(self, device: str, planned: int = 0) -> Run:
+        run = Run(id=secrets.token_hex(8), device=device, started_unix_nano=time.time_ns(), planned=planned)
         await self._database.execute(
-            "INSERT INTO runs VALUES (?, ?, ?)", run.id, device, run.started_unix_nano
+            "INSERT INTO runs VALUES (?, ?, ?, ?)", run.id, device, run.started_unix_nano, planned
         )
         return run
 
@@ -84,16 +85,21 @@ class Results:
                 await self.purge(time.time() - days * 86400)
             await asyncio.sleep(PURGE_INTERVAL)
 
-    async def runs(self, limit: int) -> list[Run]:
-        rows = await self._database.query("SELECT * FROM runs ORDER BY started DESC LIMIT ?", limit)
-        return [Run(id=run, device=device, started_unix_nano=started) for run, device, started in rows]
+    async def runs(self, limit: int, until: int = 2**63 - 1) -> list[Run]:
+        """Those that started before `until`, newest first."""
+        return await self._runs("started < ? ORDER BY started DESC LIMIT ?", until, limit)
 
     async def run(self, run: str) -> Run:
-        for device, started in await self._database.query(
-            "SELECT device, started FROM runs WHERE id = ?", run
-        ):
-            return Run(id=run, device=device, started_unix_nano=started)
+        for found in await self._runs("id = ?", run):
+            return found
         raise RpcError(Code.NOT_FOUND, f"there is no run {run[:40]!r}")
+
+    async def _runs(self, where: str, *values: str | int) -> list[Run]:
+        query = f"SELECT id, device, started, planned FROM runs WHERE {where}"
+        return [
+            Run(id=run, device=device, started_unix_nano=started, planned=planned)
+            for run, device, started, planned in await self._database.query(query, *values)
+        ]
 
     async def cases(self, run: str) -> list[CaseResult]:
         rows = await self._database.query("SELECT result FROM cases WHERE run = ? ORDER BY recorded", run)

@@ -21,7 +21,7 @@ class ResultServicer(ResultServiceServicer):
         self._results = results
 
     async def StartRun(self, request: pb.StartRunRequest, context: Context) -> pb.StartRunResponse:
-        return pb.StartRunResponse(run=await self._results.start_run(request.device))
+        return pb.StartRunResponse(run=await self._results.start_run(request.device, request.planned))
 
     async def RecordCase(self, request: pb.RecordCaseRequest, context: Context) -> pb.RecordCaseResponse:
         if not re.fullmatch("[0-9a-f]{32}", request.result.trace_id):

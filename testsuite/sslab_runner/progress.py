@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
@@ -11,6 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from sslab.pages.verdicts import caveat, counts
 from sslab.v1 import collector_pb2 as pb
 from sslab_runner.baseline import Change
 from sslab_runner.reports import CaseReport, verdict_name
@@ -45,6 +45,10 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         self._live.stop()
 
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
     def stepped(self, name: str, step: str) -> None:
         self._steps[name] = step
 
@@ -71,11 +75,12 @@ class Progress:
 
     def conclude(self, reports: Sequence[CaseReport]) -> None:
         self._live.stop()
-        counts = Counter(report.result.verdict for report in reports)
-        summary = ", ".join(
-            f"{counts[verdict]} {verdict_name(verdict)}" for verdict in LABELS if counts[verdict]
-        )
-        self._console.print(f"\n{summary} in {time.monotonic() - self._started:.1f} s")
+        counted = counts(report.result for report in reports)
+        names = [name for name in map(verdict_name, LABELS) if name in counted]
+        summary = ", ".join(f"{counted[name]} {name}" for name in names) or "no verdict"
+        self._console.print(f"\n{summary} in {self.seconds:.1f} s")
+        if warning := caveat(counted, self._total):
+            self._console.print(Text(warning, "bold yellow"))
         for change, heading in CHANGES.items():
             if ids := dict.fromkeys(report.result.id for report in reports if report.change == change):
                 self._console.print(f"{heading}: {', '.join(ids)}")

@@ -45,26 +45,29 @@ class Run:
         self._lost_evidence = False
 
     @classmethod
-    async def start(cls, lab: LabClient, file: DeviceFile | None, observer: Observer) -> "Run":
+    async def start(
+        cls, lab: LabClient, file: DeviceFile | None, observer: Observer, planned: int = 0
+    ) -> "Run":
+        """`planned` is the number of results that a complete run has."""
         file = file or REFERENCE
-        return cls(
-            lab, file, (await lab.results.StartRun(pb.StartRunRequest(device=file.name))).run, observer
-        )
+        record = (await lab.results.StartRun(pb.StartRunRequest(device=file.name, planned=planned))).run
+        record.planned = planned  # An older lab does not keep it.
+        return cls(lab, file, record, observer)
 
     @property
     def reports(self) -> list[CaseReport]:
-        """Those finished so far, in the order asked for."""
+        """The reports of the cases finished so far, in the order asked for."""
         return [self._reports[position] for position in sorted(self._reports)]
 
-    @property
-    def exit_status(self) -> int:
-        verdicts = {
-            report.result.verdict
-            for report in self._reports.values()
-            if report.change != Change.KNOWN_FAILURE
-        }
-        if self._lost_evidence or pb.VERDICT_ERROR in verdicts:
+    def exit_status(self, *, strict: bool = False) -> int:
+        """`strict` also counts a finding, and a run in which no case applied."""
+        reports = self._reports.values()
+        verdicts = {report.result.verdict for report in reports if report.change != Change.KNOWN_FAILURE}
+        if self._lost_evidence or pb.VERDICT_ERROR in verdicts or len(reports) < self.record.planned:
             return 2
+        applied = any(report.result.verdict != pb.VERDICT_NOT_APPLICABLE for report in reports)
+        if strict and (not applied or any(report.result.findings for report in reports)):
+            return 1
         return 1 if verdicts & {pb.VERDICT_FAIL, pb.VERDICT_INCONCLUSIVE} else 0
 
     async def judge_all(self, cases: Sequence[Case], *, jobs: int = 1, repeat: int = 1) -> None:
@@ -82,7 +85,7 @@ class Run:
             for position, (case, round) in queue:
                 await self._judge(position, case, capture_name(case.id, round), outside)
 
-        async with self._outside() as outside, asyncio.TaskGroup() as group:
+        async with self._outside_device() as outside, asyncio.TaskGroup() as group:
             for _ in range(1 if outside or self._file.gateway else jobs):
                 group.create_task(work(outside))
 
@@ -94,7 +97,7 @@ class Run:
                 request = pb.GetEvidenceRequest(trace_id=report.result.trace_id, without_events=True)
                 report.spans = (await self._lab.results.GetEvidence(request)).spans
         except LabError as error:
-            self._lose("the traces could not be fetched", error)
+            self._report_lost_evidence("the traces could not be fetched", error)
 
     async def _judge(self, position: int, case: Case, capture: str, outside: Outside | None) -> None:
         bench = case.bench(case.id, self._lab, self._file, outside, partial(self._observer.stepped, capture))
@@ -109,14 +112,14 @@ class Run:
                 pb.RecordCaseRequest(run_id=self.record.id, result=result, events=events)
             )
         except LabError as error:
-            self._lose(f"the collector did not record {case.id}", error)
+            self._report_lost_evidence(f"the collector did not record {case.id}", error)
 
-    def _lose(self, what: str, error: LabError) -> None:
+    def _report_lost_evidence(self, what: str, error: LabError) -> None:
         self._lost_evidence = True
         self._observer.tell(f"sslab: {what}: {error}")
 
     @contextlib.asynccontextmanager
-    async def _outside(self) -> AsyncIterator[Outside | None]:
+    async def _outside_device(self) -> AsyncIterator[Outside | None]:
         if self._file.reference or not self._file.subscriber:
             yield None
             return

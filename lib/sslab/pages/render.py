@@ -46,6 +46,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(
         verdict=verdict_name,
         counts=verdicts.counts,
+        caveat=verdicts.caveat,
         by_specification=verdicts.by_specification,
         utc=_utc,
     )

@@ -1,7 +1,7 @@
 """Cases counted, and in the order that a reader wants them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from sslab.pages.names import verdict_name
@@ -35,6 +35,16 @@ class Entry:
 def counts(results: Iterable[CaseResult]) -> dict[str, int]:
     found = Counter(verdict_name(result.verdict) for result in results)
     return {verdict: found[verdict] for verdict in WORST_FIRST if found[verdict]}
+
+
+def caveat(counted: Mapping[str, int], planned: int) -> str:
+    """Why a run with these verdicts is less than it may seem; empty if it is not."""
+    ran = sum(counted.values())
+    if ran < planned:
+        return f"Unfinished: {planned - ran} of {planned} cases did not run."
+    return (
+        "No case applied to this device, so nothing was tested." if [*counted] == ["not_applicable"] else ""
+    )
 
 
 def by_specification(entries: Iterable[Entry]) -> dict[str, list[Entry]]:

@@ -1,6 +1,8 @@
 import json
+import re
 import signal
 import subprocess
+from urllib.request import urlopen
 
 import pytest
 
@@ -16,7 +18,7 @@ def results(out):
 
 
 def test_a_cold_run_passes_and_traces_every_service_that_took_part(tmp_path):
-    done = sslab("run", CASE, "--repeat", 2, cwd=tmp_path)
+    done = sslab("run", CASE, "--repeat", 2, "--strict", cwd=tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert f"PASS {CASE}" in done.stdout
     assert "out/report.html" in done.stdout
@@ -86,14 +88,34 @@ def test_an_unknown_subscriber_is_named_and_earlier_verdicts_do_not_linger(lab, 
     assert not (tmp_path / "junit.xml").exists()
 
 
-def test_ctrl_c_writes_the_results_so_far(lab, tmp_path):
+def test_ctrl_c_writes_the_results_so_far_and_none_of_them_looks_whole(lab, tmp_path):
     command = [*SSLAB, "run", CASE, "--lab", str(lab["control"]), "--repeat", "5000", "--jobs", "1"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
         assert run.stdout.readline().startswith(b"PASS")
         run.send_signal(signal.SIGINT)
-        _, complaint = run.communicate()
+        printed, complaint = run.communicate()
     assert (run.returncode, complaint) == (130, b"sslab: interrupted\n")
-    assert {case["verdict"] for case in results(tmp_path / "out")} == {"pass"}
+    written = json.loads((tmp_path / "out/results.json").read_text())
+    assert {case["verdict"] for case in written["cases"]} == {"pass"}
+    assert (written["run"]["complete"], written["run"]["planned"]) == (False, 5000)
+    missing = f"{5000 - len(written['cases'])} of 5000 cases did not run"
+    assert missing.encode() in printed
+    for file in ("junit.xml", "report.html"):
+        assert missing in (tmp_path / "out" / file).read_text()
+    for page in ("/", f"/run?id={written['run']['id']}"):
+        with urlopen(lab.url("web", page)) as response:
+            assert re.search(rb"Unfinished: \d+ of 5000 cases did not run", response.read())
+
+
+@pytest.mark.parametrize(
+    ("device", "words"),
+    [("reference: {style: android}", "finding"), ("reference: {}\nics: {ut: false}", "No case applied")],
+)
+def test_strict_counts_a_finding_and_a_run_in_which_nothing_applied(lab, tmp_path, device, words):
+    (tmp_path / "d.yaml").write_text(device)
+    for options, status in (([], 0), (["--strict"], 1)):
+        done = sslab("run", CASE, "--lab", lab["control"], "--device", "d.yaml", *options, cwd=tmp_path)
+        assert (done.returncode, words in done.stdout) == (status, True)
 
 
 def test_list_and_check(pytestconfig, tmp_path):

@@ -6,6 +6,7 @@ import pytest
 from lxml import etree, html
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
+from sslab import __version__
 from sslab.errors import UsageError
 from sslab.v1 import collector_pb2, tap_pb2
 from sslab_runner.reports import CaseReport, capture_name, write_reports
@@ -56,7 +57,15 @@ def test_results_json(tmp_path):
     text = "rule1 is deactivated"
     assert json.loads((tmp_path / "new/out/results.json").read_text()) == {
         "format": 1,
-        "run": {"id": "run-1", "device": "my-phone", "started": "2023-11-14T22:13:20+00:00"},
+        "run": {
+            "id": "run-1",
+            "device": "my-phone",
+            "started": "2023-11-14T22:13:20+00:00",
+            "complete": True,
+            "planned": 1,
+            "version": __version__,
+            "seconds": 0,
+        },
         "cases": [
             {
                 "id": "34.229-1/15.14",
@@ -168,3 +177,18 @@ def test_a_full_disk_leaves_the_last_run_whole(every_verdict, monkeypatch):
     with pytest.raises(UsageError, match=r"junit\.xml: No space left on device"):
         write_reports(every_verdict, RUN, [report()])
     assert {path: path.read_bytes() for path in every_verdict.iterdir()} == before
+
+
+@pytest.mark.parametrize(("ran", "errors"), [(0, 1), (2, 1), (3, 0)])
+def test_an_unfinished_run_is_never_green(tmp_path, ran, errors):
+    write_reports(tmp_path, collector_pb2.Run(planned=3), [report("pass")] * ran, seconds=1.5)
+    run = json.loads((tmp_path / "results.json").read_text())["run"]
+    assert (run["complete"], run["planned"], run["seconds"], run["version"]) == (
+        not errors,
+        3,
+        1.5,
+        __version__,
+    )
+    junit = etree.parse(tmp_path / "junit.xml").getroot()
+    assert (junit.get("errors"), junit.get("tests")) == (str(errors), str(ran + errors))
+    assert junit.xpath("//error/@message") == [f"Unfinished: {3 - ran} of 3 cases did not run."] * errors

@@ -16,7 +16,7 @@ from sslab_runner.reports.traces import traces_jsonl
 
 
 def prepare_folder(out: Path) -> None:
-    """Fails before any case runs. Earlier verdicts go, lest a run that never ends be read as their pass."""
+    """Checks that the folder is writable, and removes earlier results so that they cannot pass for new."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
@@ -31,13 +31,13 @@ def _unwritable(target: Path, error: OSError) -> UsageError:
     return UsageError(f"cannot write {target}: {cause}; mend that, or give --out another folder")
 
 
-def write_reports(out: Path, run: collector_pb2.Run, cases: Sequence[CaseReport]) -> None:
+def write_reports(out: Path, run: collector_pb2.Run, cases: Sequence[CaseReport], seconds: float = 0) -> None:
     """Replaces no file until all are written, so a full disk leaves no file half written."""
     drafts: dict[Path, Path] = {}
     target = out
     try:
         out.mkdir(parents=True, exist_ok=True)
-        for name, content in _files(run, cases):
+        for name, content in _files(run, cases, seconds):
             target = out / name
             target.parent.mkdir(parents=True, exist_ok=True)
             draft = target.with_name(f".sslab-{secrets.token_hex(8)}.tmp")
@@ -53,7 +53,9 @@ def write_reports(out: Path, run: collector_pb2.Run, cases: Sequence[CaseReport]
                 draft.unlink()
 
 
-def _files(run: collector_pb2.Run, cases: Sequence[CaseReport]) -> Iterator[tuple[str, bytes]]:
+def _files(
+    run: collector_pb2.Run, cases: Sequence[CaseReport], seconds: float
+) -> Iterator[tuple[str, bytes]]:
     for case in cases:
         if case.capture:
             yield case.capture, case.pcapng
@@ -61,4 +63,4 @@ def _files(run: collector_pb2.Run, cases: Sequence[CaseReport]) -> Iterator[tupl
     yield "report.html", report_html(run, cases)
     yield "junit.xml", junit_xml(run, cases)
     # Last, so that whoever waits for it finds every file that it names.
-    yield "results.json", results_json(run, cases)
+    yield "results.json", results_json(run, cases, seconds)

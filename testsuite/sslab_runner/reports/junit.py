@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
+from sslab.pages.verdicts import caveat, counts
 from sslab.text import printable
 from sslab.v1 import collector_pb2
 from sslab_runner.reports.model import CaseReport, utc, verdict_name
@@ -13,17 +14,18 @@ _MAX_LINE = 4000
 
 
 def junit_xml(run: collector_pb2.Run, cases: Sequence[CaseReport]) -> bytes:
-    counts = Counter(_element(case) for case in cases)
+    elements = Counter(_element(case) for case in cases)
+    missing = max(0, run.planned - len(cases))
     totals = {
         "name": "sslab",
-        "tests": str(len(cases)),
-        "failures": str(counts["failure"]),
-        "errors": str(counts["error"]),
+        "tests": str(len(cases) + bool(missing)),
+        "failures": str(elements["failure"]),
+        "errors": str(elements["error"] + bool(missing)),
         "time": f"{sum(case.result.seconds for case in cases):.3f}",
     }
     root = ElementTree.Element("testsuites", totals)
     started = f"{utc(run.started_unix_nano):%Y-%m-%dT%H:%M:%S}"
-    suite = _add(root, "testsuite", **totals, skipped=str(counts["skipped"]), timestamp=started)
+    suite = _add(root, "testsuite", **totals, skipped=str(elements["skipped"]), timestamp=started)
     properties = _add(suite, "properties")
     _add(properties, "property", name="run", value=run.id)
     _add(properties, "property", name="device", value=run.device)
@@ -31,6 +33,10 @@ def junit_xml(run: collector_pb2.Run, cases: Sequence[CaseReport]) -> bytes:
     for case in cases:
         seen[case.result.id] += 1
         _add_case(suite, case, repeat=seen[case.result.id])
+    if missing:
+        unfinished = _add(suite, "testcase", name="the run is complete", classname="sslab", time="0")
+        message = caveat(counts(case.result for case in cases), run.planned)
+        _add(unfinished, "error", message=message, type="incomplete").text = message
     ElementTree.indent(root)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True)) + b"\n"
 

@@ -3,17 +3,26 @@
 import json
 from collections.abc import Sequence
 
+from sslab import __version__
 from sslab.v1 import collector_pb2
 from sslab_runner.reports.model import CaseReport, utc, verdict_name
 
 FORMAT = 1
 
 
-def results_json(run: collector_pb2.Run, cases: Sequence[CaseReport]) -> bytes:
+def results_json(run: collector_pb2.Run, cases: Sequence[CaseReport], seconds: float) -> bytes:
     started = utc(run.started_unix_nano).isoformat(timespec="seconds")
     results = {
         "format": FORMAT,
-        "run": {"id": run.id, "device": run.device, "started": started},
+        "run": {
+            "id": run.id,
+            "device": run.device,
+            "started": started,
+            "complete": len(cases) >= run.planned,
+            "planned": run.planned or len(cases),
+            "version": __version__,
+            "seconds": round(seconds, 3),
+        },
         "cases": [_case(case) for case in cases],
     }
     return json.dumps(results, indent=2).encode() + b"\n"
