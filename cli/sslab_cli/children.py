@@ -28,7 +28,7 @@ class Child:
 
     @classmethod
     def fork(cls, name: str, lab: Lab, wiring: Wiring, data: Path) -> "Child":
-        """Shares this process's imports. Safe only before it has an event loop or a channel."""
+        """Starts a service that shares this process's imports. Safe only before any event loop or channel."""
         ours, theirs = socket.socketpair()
         sys.stdout.flush()
         gc.freeze()  # Else the collector writes to every page, and the processes share none.
@@ -66,7 +66,7 @@ class Child:
         return child
 
     async def wait(self) -> int:
-        """Its exit status, or minus the signal that ended it."""
+        """Returns the process's exit status, or minus the signal that ended it."""
         if self._status is None:
             with contextlib.suppress(OSError):
                 await asyncio.get_running_loop().sock_recv(self._link, 1)

@@ -25,7 +25,7 @@ _PHONE_ON = "set `phone: true` in the lab file, or use `make up PROFILES=phone`"
 
 
 def doctor(control: str, subscriber: str | None, wait: int) -> int:
-    """The exit status: 1 if there is a fault."""
+    """Returns the exit status: 1 if there is a fault."""
     try:
         return remote.use(control, lambda lab: Doctor(lab).examine(subscriber, wait))
     except asyncio.CancelledError:
@@ -33,7 +33,7 @@ def doctor(control: str, subscriber: str | None, wait: int) -> int:
 
 
 def home_domains(imsi: str) -> list[str]:
-    """What a phone derives from the IMSI, with an MNC of two digits and of three. Its card says which."""
+    """The home domains for an MNC of two digits and of three. A phone's card says which it uses."""
     return [f"ims.mnc{imsi[3:end]:0>3}.mcc{imsi[:3]}.3gppnetwork.org" for end in (5, 6)]
 
 
@@ -48,36 +48,36 @@ class Doctor:
 
     async def examine(self, key: str | None, wait: int) -> int:
         inside = await self._examination.Examine(edge_pb2.ExamineRequest())
-        self._services(dict(inside.healthy))
+        self._check_services(dict(inside.healthy))
         edge = edge_pb2.DescribeEdgeResponse()
         if EDGE in self._serving:
             edge = await EdgeServiceStub(self._lab.channel).DescribeEdge(edge_pb2.DescribeEdgeRequest())
-        if self._address(inside.bind):
-            await self._wire(edge.authority)
+        if self._check_address(inside.bind):
+            await self._check_wire(edge.authority)
         if "cscf" in self._serving:
-            await self._ipsec()
-        if "hss" in self._serving and (subscriber := await self._subscriber(key)):
-            await self._sim(subscriber)
-            self._imsi(subscriber)
+            await self._check_ipsec()
+        if "hss" in self._serving and (subscriber := await self._check_subscriber(key)):
+            await self._check_sim(subscriber)
+            self._check_imsi(subscriber)
             if "cscf" in self._serving:
-                await self._registration(subscriber.name, wait)
+                await self._check_registration(subscriber.name, wait)
         if EDGE in self._serving:
-            self._arrivals({each.kind: each for each in edge.arrivals})
+            self._report_arrivals({each.kind: each for each in edge.arrivals})
         print(f"\n{self._faults} to mend" if self._faults else "\nno fault found in the lab")
         return 1 if self._faults else 0
 
     def _ok(self, check: str, found: str) -> None:
-        _say("ok", check, found)
+        _print_result("ok", check, found)
 
     def _fault(self, check: str, found: str, mend: str) -> None:
         self._faults += 1
-        _say("FAULT", check, found, f"mend: {mend}")
+        _print_result("FAULT", check, found, f"mend: {mend}")
 
     def _note(self, check: str, found: str, advice: str) -> None:
-        """What may be as it should, or is for the phone or the core to mend."""
-        _say("note", check, found, advice)
+        """Reports something that is no fault of the lab: it may be intended, or lie in the phone or core."""
+        _print_result("note", check, found, advice)
 
-    def _services(self, healthy: dict[str, bool]) -> None:
+    def _check_services(self, healthy: dict[str, bool]) -> None:
         self._serving = {name for name, well in healthy.items() if well}
         if down := sorted(healthy.keys() - self._serving):
             self._fault("services", f"not serving: {', '.join(down)}", "read their logs, and restart the lab")
@@ -88,7 +88,7 @@ class Doctor:
         if "cscf" not in healthy:
             self._fault("services", "the lab has no P-CSCF", "start it without the profile ut")
 
-    def _address(self, bind: str) -> bool:
+    def _check_address(self, bind: str) -> bool:
         """Whether there is an address to probe."""
         host = self._about.advertised_host
         found = f"bound to {bind}, advertises {host or 'nothing'}"
@@ -106,30 +106,30 @@ class Doctor:
             self._ok("address", found)
         return is_loopback(host) or not is_loopback(bind)
 
-    async def _wire(self, authority: str) -> None:
+    async def _check_wire(self, authority: str) -> None:
         about = self._about
         web = (about.naf_name, about.bsf_name)
         if authority:
-            await self._port("dns", self._names)
-            await self._port(
-                "http", lambda at: _all("XCAP and BSF", *(probes.http(at, name) for name in web))
+            await self._check_port("dns", self._check_names)
+            await self._check_port(
+                "http", lambda at: _all_succeed("XCAP and BSF", *(probes.http(at, name) for name in web))
             )
-            await self._port(
+            await self._check_port(
                 "https",
-                lambda at: _all(
+                lambda at: _all_succeed(
                     "XCAP and BSF, with a certificate of the test CA for both names",
                     *(probes.http(at, name, authority) for name in web),
                 ),
             )
         if "cscf" in self._serving:
-            await self._port(
+            await self._check_port(
                 "sip",
-                lambda at: _all(
+                lambda at: _all_succeed(
                     "UDP and TCP", *(probes.sip(at, about.domain, tcp=tcp) for tcp in (False, True))
                 ),
             )
 
-    async def _port(self, key: str, probe: Callable[[Address], Awaitable[str]]) -> None:
+    async def _check_port(self, key: str, probe: Callable[[Address], Awaitable[str]]) -> None:
         address, usual = Address(self._about.advertised_host, self._ports[key]), PHONE_PORTS[key]
         try:
             self._ok(key, f"{address} answers: {await probe(address)}")
@@ -142,7 +142,7 @@ class Doctor:
         if address.port != usual:
             self._fault(key, f"the port is {address.port}", f"set ports.{key} to {usual}, where a phone goes")
 
-    async def _names(self, server: Address) -> str:
+    async def _check_names(self, server: Address) -> str:
         about = self._about
         names = (about.domain, f"pcscf.{about.domain}", about.naf_name, about.bsf_name)
         for name in names:
@@ -151,13 +151,13 @@ class Doctor:
                     raise probes.ProbeFailed(f"{name} resolves to {', '.join(found) or 'nothing'}")
         return "the domain, P-CSCF, XCAP and BSF resolve to it, over UDP and TCP"
 
-    async def _ipsec(self) -> None:
+    async def _check_ipsec(self) -> None:
         if why := (await self._lab.registrations.DescribeSecurity(DescribeSecurityRequest())).no_ipsec:
             self._fault("ipsec", "a phone registers only with IPsec, which the P-CSCF does not offer", why)
         else:
             self._ok("ipsec", "on, and the P-CSCF has what it needs")
 
-    async def _subscriber(self, key: str | None) -> hss_pb2.Subscriber | None:
+    async def _check_subscriber(self, key: str | None) -> hss_pb2.Subscriber | None:
         store = self._lab.subscribers
         if key:
             try:
@@ -171,7 +171,7 @@ class Doctor:
         self._fault("sim", found, "add the phone's subscriber, with its IMSI and `sim`, to the lab file")
         return None
 
-    async def _sim(self, subscriber: hss_pb2.Subscriber) -> None:
+    async def _check_sim(self, subscriber: hss_pb2.Subscriber) -> None:
         name = subscriber.name
         if not (await self._examination.ExamineSim(edge_pb2.ExamineSimRequest(subscriber=name))).present:
             self._fault("sim", f"{name} has no SIM", "give the subscriber `sim`, with the card's K and OPc")
@@ -180,7 +180,7 @@ class Doctor:
         else:
             self._ok("sim", f"{name} has a SIM; only a challenge shows whether its keys are the card's")
 
-    def _imsi(self, subscriber: hss_pb2.Subscriber) -> None:
+    def _check_imsi(self, subscriber: hss_pb2.Subscriber) -> None:
         domain, derived = self._about.domain, home_domains(subscriber.imsi)
         choice = " or, if the MNC has three digits, ".join(dict.fromkeys(derived))
         if domain in derived:
@@ -190,7 +190,7 @@ class Doctor:
         else:
             self._note("imsi", f"only an ISIM can name {domain}", f"for a USIM, set `domain` to {choice}")
 
-    async def _registration(self, name: str, wait: int) -> None:
+    async def _check_registration(self, name: str, wait: int) -> None:
         bindings = (await self._lab.registrations.ListBindings(ListBindingsRequest(subscriber=name))).bindings
         if bindings:
             self._ok("arrivals", f"{name} is registered at {bindings[0].contact}")
@@ -215,7 +215,7 @@ class Doctor:
                     await call.write(tap_pb2.WatchRequest(serial=1, filter=wanted))
                     async for response in call:
                         if response.serial:
-                            _say("", "", f"listening for {wait} s: switch flight mode on and off")
+                            _print_result("", "", f"listening for {wait} s: switch flight mode on and off")
                         for event in response.events:
                             if event.received and DOCTOR_AGENT.encode() not in event.payload:
                                 return event
@@ -225,7 +225,7 @@ class Doctor:
             call.cancel()
         return None
 
-    def _arrivals(self, seen: dict[str, edge_pb2.Arrivals]) -> None:
+    def _report_arrivals(self, seen: dict[str, edge_pb2.Arrivals]) -> None:
         advice = {
             "dns refused": "the lab answers only for its own names; if this is one, set `domain` to fit",
             "tls failed": "a phone must trust the test CA (`sslab ca`), and have TLS 1.2 or later",
@@ -244,14 +244,14 @@ class Doctor:
             self._note("arrivals", "no XCAP request has come", check)
 
 
-async def _all(success: str, *attempts: Awaitable[None]) -> str:
+async def _all_succeed(success: str, *attempts: Awaitable[None]) -> str:
     for outcome in await asyncio.gather(*attempts, return_exceptions=True):
         if outcome:
             raise outcome
     return success
 
 
-def _say(mark: str, check: str, found: str, advice: str = "") -> None:
+def _print_result(mark: str, check: str, found: str, advice: str = "") -> None:
     print(f"{mark:<6}{check:<10}{printable(found, limit=500)}", flush=True)
     if advice:
         print(f"{'':<16}{advice}")

@@ -27,7 +27,7 @@ class Untrusted(ProbeFailed):
 async def resolve(server: Address, name: str, *, tcp: bool) -> list[str]:
     """The name's addresses, of the family of the server's own."""
     query = dns.query(DOCTOR_QUERY_ID, name, dns.address(server.host).type)
-    async with _explained():
+    async with _as_probe_failure():
         if tcp:
             async with _connection(server) as (reader, writer):
                 writer.write(len(query).to_bytes(2) + query)
@@ -38,10 +38,10 @@ async def resolve(server: Address, name: str, *, tcp: bool) -> list[str]:
 
 
 async def http(server: Address, name: str, authority: str = "") -> None:
-    """Over TLS, given the CA's certificate. OPTIONS changes nothing, and both services refuse it."""
+    """Sends an OPTIONS request, which changes nothing. With the CA's certificate, it uses TLS."""
     request = f"OPTIONS / HTTP/1.1\r\nHost: {name}\r\nUser-Agent: {DOCTOR_AGENT}\r\n\r\n"
     trust = ssl.create_default_context(cadata=authority) if authority else None
-    async with _explained(), _connection(server, trust, name) as (reader, writer):
+    async with _as_probe_failure(), _connection(server, trust, name) as (reader, writer):
         writer.write(request.encode())
         head = Head.parse(await reader.readuntil(b"\r\n\r\n"))
     if not head.fields.get("server", "").startswith("sslab"):
@@ -51,7 +51,7 @@ async def http(server: Address, name: str, authority: str = "") -> None:
 
 
 async def sip(server: Address, domain: str, *, tcp: bool) -> None:
-    """With Max-Forwards 0, so that the P-CSCF itself answers."""
+    """Sends OPTIONS with Max-Forwards 0, so that the P-CSCF itself answers."""
 
     def options(own: Address) -> bytes:
         unique = secrets.token_hex(8)
@@ -62,7 +62,7 @@ async def sip(server: Address, domain: str, *, tcp: bool) -> None:
             f"Call-ID: {unique}\r\nCSeq: 1 OPTIONS\r\nUser-Agent: {DOCTOR_AGENT}\r\nContent-Length: 0\r\n\r\n"
         ).encode()
 
-    async with _explained():
+    async with _as_probe_failure():
         if tcp:
             async with _connection(server) as (reader, writer):
                 writer.write(options(Address(*writer.get_extra_info("sockname")[:2])))
@@ -74,7 +74,7 @@ async def sip(server: Address, domain: str, *, tcp: bool) -> None:
 
 
 @asynccontextmanager
-async def _explained() -> AsyncIterator[None]:
+async def _as_probe_failure() -> AsyncIterator[None]:
     try:
         async with asyncio.timeout(TIMEOUT):
             yield
@@ -102,7 +102,7 @@ async def _connection(
 
 
 async def _datagram(server: Address, build: Callable[[Address], bytes]) -> bytes:
-    """`build` is given the probe's own address."""
+    """Sends a datagram and returns the reply. `build` makes it from the probe's own address."""
     with socket.socket(family_of(server.host), socket.SOCK_DGRAM) as own:
         own.setblocking(False)
         own.connect(server)

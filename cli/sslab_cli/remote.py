@@ -19,7 +19,7 @@ CONTAINER_TOKEN = Path(".sslab/token")
 
 
 def use(control: str, work: Callable[[LabClient], Awaitable[T]]) -> T:
-    """`control` is the value of --lab."""
+    """Connects to the lab at `control`, the value of --lab, and does the work there."""
 
     async def connected() -> T:
         cancel_on_signals()

@@ -109,12 +109,12 @@ def remove(
     from sslab.v1.hss_pb2 import RemoveSubscriberRequest
     from sslab_cli import remote
 
-    async def each_in_turn(client: "LabClient") -> None:
+    async def remove_each(client: "LabClient") -> None:
         for name in names:
             await client.subscribers.RemoveSubscriber(RemoveSubscriberRequest(name=name))
             print(f"removed {name}")
 
-    remote.use(lab, each_in_turn)
+    remote.use(lab, remove_each)
 
 
 def _provision(lab: str, settings: "Lab", replace: bool) -> None:

@@ -58,14 +58,14 @@ class Supervisor:
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Entered once every service is healthy."""
+        """Keeps the lab running. The block is entered once every service is healthy."""
         keepers: list[asyncio.Task[None]] = []
         try:
             for process in set(self._processes) - self._children.keys():
                 await self._spawn(process)
             for process in self._processes:
                 await self._until_healthy(process)
-            keepers = [asyncio.create_task(self._keep(process)) for process in self._processes]
+            keepers = [asyncio.create_task(self._restart_when_dead(process)) for process in self._processes]
             yield
         finally:
             await _cancel(*keepers)
@@ -90,7 +90,7 @@ class Supervisor:
             finally:
                 await _cancel(healthy, ended)
 
-    async def _keep(self, process: Process) -> None:
+    async def _restart_when_dead(self, process: Process) -> None:
         delay = 0.0
         while True:
             started = time.monotonic()
