@@ -9,7 +9,7 @@ from hypothesis import settings
 
 from sslab.service.store import open_database
 from sslab_cases import CASES
-from sslab_runner import pulse
+from sslab_runner import health
 from sslab_runner.catalogue import select
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
@@ -49,13 +49,13 @@ def pytest_runtest_protocol(item):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _patient_pulse():
+def _patient_health_checks():
     """The other workers can hold this one up, which must not turn the `fail` that it expects into `error`.
 
     It lasts for the session, because fixtures of a module run cases too.
     """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pulse, "STALL", 60)
+        patch.setattr(health, "STALL", 60)
         yield
 
 

@@ -6,6 +6,27 @@ from typing import ClassVar, Protocol
 GSM = "gsm"
 """The `access` of an action in a GSM case."""
 
+SERVICES = {
+    "cfu": "forwarding of all calls",
+    "cfb": "call forwarding when busy",
+    "cfnr": "call forwarding on no reply",
+    "cfnl": "call forwarding when not logged in",
+    "cfnrc": "call forwarding when not reachable",
+    "icb_all": "barring of all incoming calls",
+    "icb_roaming": "barring of incoming calls while roaming",
+    "icb_except": "barring of all callers but one",
+    "icb_anonymous": "barring of anonymous callers",
+    "ocb_all": "barring of all outgoing calls",
+    "ocb_international": "barring of outgoing international calls",
+    "ocb_roaming": "barring of outgoing calls while roaming",
+    "oip": "showing the caller's number (OIP)",
+    "oir": "hiding your number when you call (OIR)",
+    "tip": "showing the number that answered (TIP)",
+    "tir": "hiding your number when you answer (TIR)",
+    "waiting": "call waiting",
+}
+"""What `Activate` and `Deactivate` can name, by ICS key, in a user's words."""
+
 
 class DeviceError(Exception):
     """The device could not do as it was asked. The case is inconclusive, unless the wire shows a failure."""

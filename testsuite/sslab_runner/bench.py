@@ -14,7 +14,7 @@ from sslab.v1.collector_pb2 import VERDICT_ERROR, VERDICT_PASS, Step
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab.v1.tap_pb2 import WatchFilter, WireEvent
 from sslab.v1.xcap_pb2 import GetDocumentRequest
-from sslab_devices.actions import Action, Device, DeviceError, Unsupported
+from sslab_devices.actions import Action, Activate, Deactivate, Device, DeviceError, Unsupported
 from sslab_devices.drivers.operator.driver import OPERATOR_TIME
 from sslab_devices.reference.ue import ReferenceUe
 from sslab_runner.actor import Actor
@@ -71,6 +71,8 @@ class Bench:
         self.wire = Wire()
         self.steps: list[Step] = []
         self.findings: list[str] = []
+        self.services_asked: set[str] = set()
+        """The supplementary services that the device was asked to switch."""
         self.documents: list[bytes] = []
         """Each version of the simservs document that a step began or ended with."""
         self.exits = AsyncExitStack()
@@ -88,7 +90,7 @@ class Bench:
 
     @property
     def watched(self) -> Sequence[str]:
-        """Those of `services` that it cannot do without, in this lab and with this device."""
+        """The `services` that the bench needs in this lab, with this device."""
         return self.services
 
     @classmethod
@@ -205,6 +207,10 @@ class Bench:
 
     async def perform(self, action: Action) -> str:
         """Has the device act, and returns what it showed. Raises DeviceError if it could not."""
+        if not isinstance(action, Action):
+            raise TypeError(f"{action!r} is no action, such as Activate('cfu') or HangUp()")
+        if isinstance(action, Activate | Deactivate):
+            self.services_asked.add(action.service)
         try:
             return await self.device.perform(action, self.case_id)
         except Unsupported as error:

@@ -24,7 +24,7 @@ class Case:
     notes: str = ""
     """How the case departs from its text, and why."""
     slow: bool = False
-    """It waits for a timer, so a run starts it first."""
+    """Whether it waits for a timer. A run starts such cases first."""
     strict: bool = True
     """Whether a message that no step claimed can fail it."""
 
@@ -69,7 +69,7 @@ def cases_in(*modules: object) -> list[Case]:
 
 
 def select(cases: Sequence[Case], patterns: Sequence[str]) -> list[Case]:
-    """In catalogue order. A pattern that matches nothing is an error, lest a typo look like a pass."""
+    """The matching cases, in catalogue order. A pattern that matches none is an error: it may be a typo."""
     ids = [case.id for case in cases]
     for pattern in patterns:
         if not any(fnmatchcase(id, pattern) for id in ids):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sslab.errors import UsageError
 from sslab_runner.catalogue import Case, cases_in
+from sslab_runner.slips import compile_keeping_operands
 
 ENTRY_POINTS = "sslab.cases"
 # An id that starts with a digit would read as a specification's own case.
@@ -52,5 +53,5 @@ def _import(file: Path) -> object:
     if not spec or not spec.loader:
         raise ValueError("give a Python file, whose name ends in .py")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    exec(compile_keeping_operands(file.read_bytes(), str(file)), vars(module))
     return module

@@ -1,7 +1,9 @@
 """Runs one case to its verdict."""
 
+import asyncio
 import logging
 import time
+import traceback
 
 from opentelemetry import trace
 from opentelemetry.context import Context
@@ -13,8 +15,9 @@ from sslab.v1.tap_pb2 import WireEvent
 from sslab_devices.actions import DeviceError
 from sslab_runner.bench import Bench
 from sslab_runner.catalogue import Case
+from sslab_runner.health import HealthWatch
 from sslab_runner.ledger import PREAMBLE
-from sslab_runner.pulse import Pulse
+from sslab_runner.slips import Slips
 from sslab_runner.verdicts import Broken, Ending, Failure, Inconclusive, NotApplicable
 
 log = logging.getLogger(__name__)
@@ -38,26 +41,26 @@ async def judge(case: Case, bench: Bench) -> tuple[pb.CaseResult, list[WireEvent
     return result, events
 
 
-def _kind(server: object, gateway: object) -> str:
+def _kind_of_system(server: object, gateway: object) -> str:
     return "a server" if server else "an ISDN gateway" if gateway else "a terminal"
 
 
 async def _ending(case: Case, bench: Bench) -> Ending | None:
-    tested = _kind(bench.tests_server, bench.tests_gateway)
-    described = _kind(bench.file.server, bench.file.gateway)
+    tested = _kind_of_system(bench.tests_server, bench.tests_gateway)
+    described = _kind_of_system(bench.file.server, bench.file.gateway)
     # With the reference devices, the lab's own network is under test too.
     if tested != described and not bench.file.reference:
         return NotApplicable(f"the case tests {tested}, and the device file describes {described}")
     if lacking := [key for key in case.selection if not bench.file.supports(key)]:
         return NotApplicable(f"the ICS says that the device lacks {', '.join(lacking)}")
     try:
-        async with bench.exits, Pulse.taken(bench.lab) as pulse:
+        async with bench.exits, HealthWatch.during(bench.lab) as health:
             ending = await _perform(case, bench)
             # Whatever the case concluded stands only if the lab was whole until now.
             await bench.wire.sync()
             bench.check_lab()
             if isinstance(ending, Failure | Inconclusive):
-                await pulse.check()
+                await health.check()
     except Ending as late:
         return late
     except LabError as error:
@@ -69,20 +72,40 @@ async def _ending(case: Case, bench: Bench) -> Ending | None:
 
 
 async def _perform(case: Case, bench: Bench) -> Ending | None:
-    try:
-        bench.ledger.strict = case.strict
-        await bench.set_up()
-        await case.procedure(bench)
-        if _open_step(bench) or all(step.step == PREAMBLE for step in bench.steps):
-            return Broken("the case ended without making all its checks")
-        await bench.ledger.close()
-    except Ending as ending:
-        if isinstance(ending, Failure) and not _open_step(bench):
-            return Broken(f"the case failed outside its steps: {ending.reason}")
-        return ending
-    except DeviceError as error:
+    """A slip in the case's own code outranks whatever the case concluded."""
+    slips, ending = Slips(case.procedure), None
+    with slips.watching():
+        try:
+            await _run_steps(case, bench, slips)
+        except (LabError, asyncio.CancelledError, KeyboardInterrupt):
+            raise
+        except BaseException as error:
+            ending = _ending_of(error, case, bench, slips)
+            traceback.clear_frames(error.__traceback__)  # Discards any coroutine that a variable still holds.
+    return slips.unawaited[0] if slips.unawaited else ending
+
+
+async def _run_steps(case: Case, bench: Bench, slips: Slips) -> None:
+    bench.ledger.strict = case.strict
+    await bench.set_up()
+    await case.procedure(bench)
+    if _open_step(bench) or all(step.step == PREAMBLE for step in bench.steps):
+        raise slips.at("the case ended without making all its checks")
+    await bench.ledger.close()
+
+
+def _ending_of(error: BaseException, case: Case, bench: Bench, slips: Slips) -> Ending:
+    if isinstance(error, Failure) and not _open_step(bench):
+        return slips.at(f"the case failed outside its steps: {error.reason}", error)
+    came_to_nothing = isinstance(error, Inconclusive | NotApplicable | DeviceError)
+    if came_to_nothing and (slip := slips.unknown_service(bench.services_asked, case.selection, error)):
+        return slip
+    if isinstance(error, DeviceError):
         return Inconclusive(str(error))
-    return None
+    if isinstance(error, Ending):
+        return error
+    log.debug("%s broke", case.id, exc_info=error)
+    return slips.crashed(error)
 
 
 def _open_step(bench: Bench) -> pb.Step | None:

@@ -72,7 +72,7 @@ class LabClient:
         return Address(self.about.advertised_host or self._control.host, self._ports[port].number)
 
     async def line_of(self, subscriber: Subscriber) -> Line:
-        """To the lab's gateway, for an ISDN user who has no port of their own."""
+        """A line to the lab's gateway, for an ISDN user who has no port of their own."""
         address = self.address("isdn")
         patched = await self.accesses.PatchAccess(PatchAccessRequest(subscriber=subscriber.name))
         return Line(address, patched.token)

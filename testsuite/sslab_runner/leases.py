@@ -26,7 +26,7 @@ class Lease:
         """Raises LabError if the lease was lost, when another run may have used its subscribers."""
         await self._lab.subscribers.RenewLease(pb.RenewLeaseRequest(lease_id=self._id))
 
-    async def keep(self) -> None:
+    async def renew_regularly(self) -> None:
         while True:
             await asyncio.sleep(LEASE_SECONDS / 4)
             with contextlib.suppress(LabError):
@@ -45,11 +45,11 @@ async def leased(
     )
     granted = await lab.subscribers.AcquireLease(request, timeout=QUEUE_SECONDS if names else None)
     lease = Lease(lab, granted)
-    keeper = asyncio.create_task(lease.keep())
+    renewal = asyncio.create_task(lease.renew_regularly())
     try:
         yield lease
     finally:
-        keeper.cancel()
+        renewal.cancel()
         await lab.subscribers.ReleaseLease(pb.ReleaseLeaseRequest(lease_id=granted.lease_id))
 
 

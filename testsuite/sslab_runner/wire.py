@@ -54,7 +54,7 @@ class Wire:
         await self.sync(wanted)
 
     def record(self, *events: WireEvent) -> None:
-        """Also for messages that no service sees, such as those with somebody else's server."""
+        """Adds events. A bench calls it for messages that no service sees, such as an outside server's."""
         if not self._ended:
             self.events += events
             self._octets += sum(event.ByteSize() for event in events)

@@ -82,7 +82,7 @@ async def test_a_service_that_dies_in_a_case_makes_it_an_error(tmp_path, fails):
             run = await Run.start(client, None, Unobserved())
             await run.judge_all([case_of(procedure)])
     result = run.reports[0].result
-    assert (result.verdict, "service" in result.reason, run.exit_status) == (pb.VERDICT_ERROR, True, 2)
+    assert (result.verdict, "service" in result.reason, run.exit_status()) == (pb.VERDICT_ERROR, True, 2)
 
 
 async def test_a_document_that_somebody_else_changed_is_no_pass(judge):

@@ -1,27 +1,7 @@
 """Actions in plain words."""
 
 from sslab_devices import actions
-from sslab_devices.actions import Action, CugRequest
-
-SERVICES = {
-    "cfu": "forwarding of all calls",
-    "cfb": "call forwarding when busy",
-    "cfnr": "call forwarding on no reply",
-    "cfnl": "call forwarding when not logged in",
-    "cfnrc": "call forwarding when not reachable",
-    "icb_all": "barring of all incoming calls",
-    "icb_roaming": "barring of incoming calls while roaming",
-    "icb_except": "barring of all callers but one",
-    "icb_anonymous": "barring of anonymous callers",
-    "ocb_all": "barring of all outgoing calls",
-    "ocb_international": "barring of outgoing international calls",
-    "ocb_roaming": "barring of outgoing calls while roaming",
-    "oip": "showing the caller's number (OIP)",
-    "oir": "hiding your number when you call (OIR)",
-    "tip": "showing the number that answered (TIP)",
-    "tir": "hiding your number when you answer (TIR)",
-    "waiting": "call waiting",
-}
+from sslab_devices.actions import SERVICES, Action, CugRequest
 
 
 def in_words(action: Action) -> str:

@@ -8,15 +8,15 @@ import pytest
 
 from sslab.v1 import collector_pb2 as pb
 from sslab_cases.benches.ut import UtBench
-from sslab_runner import pulse
+from sslab_runner import health
 from sslab_runner.catalogue import Case
 from sslab_runner.verdicts import Failure
 
 
 @pytest.mark.parametrize("unwatched", ["hss", "as"])
 async def test_a_failure_during_a_stall_is_an_error(lab, judge, monkeypatch, unwatched):
-    monkeypatch.setattr(pulse, "INTERVAL", 0.05)
-    monkeypatch.setattr(pulse, "STALL", 0.3)
+    monkeypatch.setattr(health, "INTERVAL", 0.05)
+    monkeypatch.setattr(health, "STALL", 0.3)
     pid = lab.pid(unwatched)
 
     async def times_out(bench):

@@ -20,66 +20,66 @@ STALL = 3.0
 """Seconds without an answer after which a device cannot be blamed for giving up."""
 
 
-class Pulse:
-    """What one case saw of the beats."""
+class HealthWatch:
+    """Health-check failures during one case."""
 
-    def __init__(self, heart: "_Heart") -> None:
-        self.trouble: LabError | None = None
-        self._heart = heart
+    def __init__(self, checker: "_Checker") -> None:
+        self.failure: LabError | None = None
+        self._checker = checker
 
     @classmethod
     @contextlib.asynccontextmanager
-    async def taken(cls, lab: LabClient) -> AsyncIterator["Pulse"]:
-        heart = _hearts[lab] = _hearts.get(lab) or _Heart(lab)
-        heart.pulses.add(pulse := cls(heart))
+    async def during(cls, lab: LabClient) -> AsyncIterator["HealthWatch"]:
+        checker = _checkers[lab] = _checkers.get(lab) or _Checker(lab)
+        checker.watches.add(watch := cls(checker))
         try:
-            yield pulse
+            yield watch
         finally:
-            heart.pulses.remove(pulse)
-            if not heart.pulses:
-                _hearts.pop(lab).stop()
+            checker.watches.remove(watch)
+            if not checker.watches:
+                _checkers.pop(lab).stop()
 
     async def check(self) -> None:
         """Raises LabError if a service has stopped or stalled, now or earlier."""
-        await self._heart.beat(self)
-        if self.trouble:
-            raise self.trouble
+        await self._checker.check_once(self)
+        if self.failure:
+            raise self.failure
 
 
-class _Heart:
-    """One for all the cases under way. Beats of their own would slow a lab that is slow already."""
+class _Checker:
+    """One for all the cases under way. Checks of their own would slow a lab that is slow already."""
 
     def __init__(self, lab: LabClient) -> None:
-        self.pulses: set[Pulse] = set()
+        self.watches: set[HealthWatch] = set()
         self._lab = lab
         self._wire: Wire | None = None
-        self._beating = asyncio.Lock()
+        self._checking = asyncio.Lock()
         self._last = time.monotonic()
-        self._task = asyncio.create_task(self._beat_regularly())
+        self._task = asyncio.create_task(self._check_regularly())
 
     def stop(self) -> None:
         self._task.cancel()
         self._close_wire()
 
-    async def beat(self, asker: Pulse | None = None) -> None:
-        async with self._beating:
-            if asker and asker.trouble:
+    async def check_once(self, asker: HealthWatch | None = None) -> None:
+        async with self._checking:
+            if asker and asker.failure:
                 return
             try:
-                await self._ask_everyone()
+                await self._ask_every_service()
             except LabError as error:
                 self._close_wire()
-                for pulse in self.pulses:
-                    pulse.trouble = pulse.trouble or error
+                for watch in self.watches:
+                    watch.failure = watch.failure or error
             finally:
                 self._last = time.monotonic()
 
-    async def _beat_regularly(self) -> None:
+    async def _check_regularly(self) -> None:
         while True:
             await asyncio.sleep(INTERVAL)
-            await self.beat()
+            await self.check_once()
 
-    async def _ask_everyone(self) -> None:
+    async def _ask_every_service(self) -> None:
         began = time.monotonic()
         # The runner holds the cases' timers and the test equipment, so its own stall spoils a case too.
         if (late := began - self._last - INTERVAL) > STALL:
@@ -100,4 +100,4 @@ class _Heart:
         self._wire = None
 
 
-_hearts: dict[LabClient, _Heart] = {}
+_checkers: dict[LabClient, _Checker] = {}
