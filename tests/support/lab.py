@@ -22,12 +22,12 @@ def sslab(*arguments, **options):
 class RunningLab:
     """`sslab up` on free ports. `lab["xcap"]` and `lab["hss.grpc"]` are the addresses that it printed."""
 
-    def __init__(self, data, config=None, env=None):
+    def __init__(self, data, config=None, env=None, command=SSLAB):
         self.data = data
         self.addresses = {}
         free = {f"SSLAB_PORT_{port.upper()}": "0" for port in Ports.model_fields}
         self.process = subprocess.Popen(
-            [*SSLAB, "up", "--data", str(data), *(["--config", str(config)] if config else [])],
+            [*command, "up", "--data", str(data), *(["--config", str(config)] if config else [])],
             stdout=subprocess.PIPE,
             text=True,
             env=os.environ | free | (env or {}),

@@ -48,11 +48,20 @@ class Cluster:
     def url(self, name):
         return f"postgresql://sslab:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def new_database(self, dump=""):
         name = f"lab{next(self._serial)}"
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
+        if dump:
+            with psycopg.connect(self.url(name)) as connection:
+                connection.execute(dump)
         return self.url(name)
+
+    def dump(self, url):
+        """Plain SQL, without comments or commands of psql."""
+        command = [self._programs / "pg_dump", "--inserts", "--no-owner", url]
+        lines = subprocess.check_output(command, text=True).splitlines(keepends=True)
+        return "".join(line for line in lines if not line.startswith(("--", "\\", "\n")))
 
     def _run(self, program, *arguments):
         command = [self._programs / program, "-D", "data", *arguments]
