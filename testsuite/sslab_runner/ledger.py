@@ -62,7 +62,10 @@ class Ledger:
         return self._entries
 
     def tolerate(self, *allowances: Template, within: Hashable = None) -> None:
-        """Such messages may come at any time and in any number. A step can still expect one."""
+        """Such messages may come at any time and in any number. A step can still expect one.
+
+        If an allowance has rows, `close` holds its messages to them.
+        """
         self._allowances += [(allowance, within) for allowance in allowances]
 
     async def mark(self) -> None:
@@ -181,14 +184,8 @@ class Ledger:
         self._judged[entry.dialog] = max(latest, entry, key=lambda each: each.position)
         self._advance(entry.position)
         self._note_read(entry)
-        deviations = list(template.deviations(entry))
-        for finding in filter(
-            None, [template.finding, *(d.reason for d in deviations if isinstance(d, Finding))]
-        ):
-            self._finding(finding)
-        endings = [each for each in deviations if not isinstance(each, Finding)]
-        if endings:
-            raise next((each for each in endings if isinstance(each, Failure)), endings[0])
+        if ending := self._hold_to(template, entry):
+            raise ending
         return entry
 
     def waive(self, through: Entry | None = None) -> None:
@@ -207,24 +204,41 @@ class Ledger:
         if not (self.strict and self._readers):
             return
         stray = await self._wire.until(lambda: next(filter(self._offends, self._pending()), None), self.watch)
+        flawed: list[tuple[Entry, Ending]] = []
         for entry in self._unclaimed():
             if allowance := self._allowance_for(entry):
-                if allowance.finding:
-                    self._finding(allowance.finding)
+                if ending := self._hold_to(allowance, entry):
+                    flawed.append((entry, ending))
             elif not self._offends(entry):
                 self._finding(f"no step expects the {entry.name} that came")
-        if stray:
-            raise self._blame(stray)
+        flawed += [(stray, self._blame(stray))] if stray else []
+        if flawed:
+            entry, ending = min(flawed, key=lambda each: (not isinstance(each[1], Failure), each[0].position))
+            reached = [step for position, step in self._progress if position <= entry.position]
+            step = reached[-1] if reached else self._steps[0]
+            step.verdict = VERDICT_ERROR
+            if step.step == PREAMBLE:
+                raise Inconclusive(
+                    ending.reason, expected=ending.expected, received=ending.received, event=ending.event
+                )
+            raise ending
 
-    def _blame(self, stray: Entry) -> Ending:
-        reached = [step for position, step in self._progress if position <= stray.position]
-        step = reached[-1] if reached else self._steps[0]
-        step.verdict = VERDICT_ERROR
+    def _hold_to(self, template: Template, entry: Entry) -> Ending | None:
+        """Records the findings, and gives the gravest of the other deviations."""
+        deviations = list(template.deviations(entry))
+        for finding in filter(
+            None, [template.finding, *(d.reason for d in deviations if isinstance(d, Finding))]
+        ):
+            self._finding(finding)
+        endings = [each for each in deviations if not isinstance(each, Finding)]
+        return min(endings, key=lambda each: not isinstance(each, Failure), default=None)
+
+    def _blame(self, stray: Entry) -> Failure:
         earlier = [
             each for each in self.entries if each.claimed and each.from_sut and each.dialog == stray.dialog
         ]
         after = next((f" after {each}" for each in reversed(earlier) if each.position <= stray.position), "")
-        return (Inconclusive if step.step == PREAMBLE else Failure)(
+        return Failure(
             f"{stray} came{after}, and no step allows it",
             expected=f"nothing more{after}",
             received=str(stray),

@@ -213,3 +213,14 @@ async def test_a_broken_requirement_outranks_a_doubt(toy):
     rows = Row(VALUE, ABSENT, "doubt", otherwise=Inconclusive), Row(VALUE, one_of(1), "requirement")
     with pytest.raises(Failure, match="requirement"):
         await toy.ledger.expect(HELLO.but(*rows))
+
+
+async def test_an_allowance_holds_its_messages_to_its_rows(toy):
+    toy.ledger.tolerate(PING.but(Row(VALUE, one_of(1), "4.2")))
+    toy.comes("<a HELLO", "<a PING 1", "<a PING 2", "<a BYE")
+    await toy.ledger.expect(HELLO)
+    toy.step("2")
+    await toy.ledger.expect(BYE)
+    with pytest.raises(Failure, match="the PING has value: 2"):
+        await toy.ledger.close()
+    assert toy.reopened == ["1"]
