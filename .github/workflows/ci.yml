@@ -1,4 +1,4 @@
-# The steps of .ci/run, on GitHub Actions. docs/guides/pipelines.md says what has been tried.
+# The steps of .ci/run, on GitHub Actions. docs/guides/pipelines.md describes this workflow.
 name: CI
 
 on:
