@@ -5,7 +5,8 @@ JOBS ?= 3
 UV ?= uv
 BIN := .venv/bin
 # No test trusts a public CA, and each process that imports aiohttp would take a tenth longer to start.
-PYTEST = SSL_CERT_FILE=/dev/null $(BIN)/pytest -n $(JOBS)
+# The tests start hundreds of processes, which must not each compile their imports anew.
+PYTEST = SSL_CERT_FILE=/dev/null PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(JOBS) --dist worksteal
 
 .PHONY: help run bench test test-rest test-all test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
 # Two installs into one environment would corrupt it.

@@ -16,7 +16,6 @@ from sslab_runner.leases import leased, new_subscription
 from sslab_runner.run import Run
 from tests.support.lab import RunningLab
 from tests.support.observers import Unobserved
-from tests.support.postgres import Cluster
 from tests.support.tools import in_quick_tier
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
@@ -89,6 +88,8 @@ async def subscribe(client):
 @pytest.fixture(scope="session")
 def postgres():
     """A PostgreSQL server of the session's own."""
+    from tests.support.postgres import Cluster  # The quick tests need not wait for its driver.
+
     with Cluster() as cluster:
         yield cluster
 

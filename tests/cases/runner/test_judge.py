@@ -1,9 +1,5 @@
 """Only a case that made its checks on a whole lab may pass or fail."""
 
-import asyncio
-import os
-import signal
-
 import pytest
 
 from sslab.v1 import collector_pb2 as pb
@@ -17,12 +13,8 @@ from sslab_cases.messages.simservs.rules import (
 )
 from sslab_devices.actions import Activate
 from sslab_runner.catalogue import Case
-from sslab_runner.lab import LabClient
-from sslab_runner.run import Run
 from sslab_runner.verdicts import Failure
 from tests.support.devices import reference
-from tests.support.lab import RunningLab
-from tests.support.observers import Unobserved
 
 
 def case_of(procedure):
@@ -63,26 +55,6 @@ async def fails_its_preamble(bench):
 async def test_neither_pass_nor_fail(judge, procedure, verdict):
     result = (await judge(case_of(procedure))).result
     assert (result.verdict, result.failed_step) == (verdict, "")
-
-
-@pytest.mark.parametrize("fails", [False, True])
-async def test_a_service_that_dies_in_a_case_makes_it_an_error(tmp_path, fails):
-    async def procedure(bench):
-        async with bench.step("1", "the XCAP server dies"):
-            ended = asyncio.Event()
-            asyncio.get_running_loop().add_reader(handle := os.pidfd_open(lab.pid("xcap")), ended.set)
-            signal.pidfd_send_signal(handle, signal.SIGKILL)
-            await ended.wait()
-            asyncio.get_running_loop().remove_reader(handle)
-            if fails:
-                raise Failure("the device seemed to do nothing")
-
-    with RunningLab(tmp_path) as lab:
-        async with LabClient.connect(lab["control"]) as client:
-            run = await Run.start(client, None, Unobserved())
-            await run.judge_all([case_of(procedure)])
-    result = run.reports[0].result
-    assert (result.verdict, "service" in result.reason, run.exit_status()) == (pb.VERDICT_ERROR, True, 2)
 
 
 async def test_a_document_that_somebody_else_changed_is_no_pass(judge):

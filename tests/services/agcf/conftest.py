@@ -6,7 +6,6 @@ from sslab.v1.agcf_pb2 import PatchAccessRequest
 from sslab.v1.agcf_pb2_grpc import AccessServiceStub
 from sslab_runner.leases import new_subscription
 from tests.services.agcf.terminal import Terminal
-from tests.services.application_server.conftest import user  # noqa: F401
 from tests.support.services import store
 
 

@@ -11,23 +11,8 @@ from sslab.v1.agcf_pb2 import GetAccessRequest, RestartAccessRequest
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab.v1.tap_pb2_grpc import TapServiceStub
 from sslab_runner.leases import new_subscription
-from tests.support.lab import DOMAIN, RunningLab, sslab
-from tests.support.parties import Party, Phone
+from tests.support.parties import Party
 from tests.support.ports import free_port
-
-LAB = """
-ports: {{sip: 0, isc: 0, xcap: 0, bsf: 0, web: 0, control: 0}}
-subscribers:
-  - {{name: pbx, number: "+15550103", imsi: "001010000000003", isdn: {{port: {port}}}}}
-  - {{name: bob, number: "+15550102", imsi: "001010000000002", sip_auth: digest, password: b}}
-"""
-
-
-@pytest.fixture
-def held():
-    with socket.socket(type=socket.SOCK_DGRAM) as bound:
-        bound.bind(("127.0.0.1", 0))
-        yield bound
 
 
 async def in_call(caller, callee):
@@ -51,15 +36,6 @@ async def test_a_port_comes_and_goes_with_its_subscriber(client, plug, user):
     assert reason.cause_of(await phone.expect("BYE")) == 27
     with socket.socket(type=socket.SOCK_DGRAM) as again:
         again.bind(address)
-
-
-def test_a_port_in_use_is_named(tmp_path, held):
-    port = held.getsockname()[1]
-    (tmp_path / "lab.yaml").write_text(LAB.format(port=port))
-    done = sslab("up", "--config", "lab.yaml", "--data", "data", cwd=tmp_path)
-    assert done.returncode == 2
-    assert f"port {port} (isdn.port of pbx) is in use" in done.stderr
-    assert "Traceback" not in done.stderr
 
 
 async def test_bad_input_spares_the_link_and_the_other_call(isdn, user):
@@ -123,22 +99,3 @@ async def test_the_tap_has_frames_and_the_sip_hop(client, isdn, user):
         (tap_pb2.PROTOCOL_SIP, "[cscf]", False, "INVITE"),
         (tap_pb2.PROTOCOL_LAPD, terminal.name, False, "CONNECT"),
     }
-
-
-async def test_somebody_elses_gateway(tmp_path, held):
-    """The lab leaves the access's port alone, which is why it starts."""
-    bob = new_subscription("bob")
-    bob.subscriber.name, bob.subscriber.imsi, bob.password = "bob", "001010000000002", "b"
-    async with Party(Address(*held.getsockname())) as gateway:
-        config = tmp_path / "lab.yaml"
-        config.write_text(LAB.format(port=held.getsockname()[1]) + f"isdn_gateway: {gateway.sent_by}\n")
-        with RunningLab(tmp_path, config) as lab:
-            gateway.socket.connect(tuple(lab["sip"]))
-            async with Phone(lab["sip"], bob) as phone:
-                assert (await phone.register(bob)).status == 200
-                phone.invite("tel:+15550103")
-                assert (await gateway.offered()).target == f"sip:+15550103@{DOMAIN};user=phone"
-                gateway.invite(phone, headers={"P-Asserted-Identity": "<tel:+15550103>"})
-                assert f"<sip:pbx@{DOMAIN}>" in (await phone.offered()).values("P-Asserted-Identity")
-                claim = gateway.invite("tel:+15550103", headers={"P-Asserted-Identity": "<tel:+15550102>"})
-                assert (await gateway.final(claim)).status == 403

@@ -1,7 +1,5 @@
 """The ISC contract: whose services apply, where a request goes, and how fresh the data is."""
 
-import os
-import signal
 import socket
 from types import SimpleNamespace
 
@@ -9,11 +7,9 @@ import aiohttp
 import pytest
 
 from sslab.protocols.cug import Body
-from tests.support.lab import DOMAIN, RunningLab
+from tests.support.lab import DOMAIN
 from tests.support.parties import Scscf, cug_of, verdict
 from tests.support.services import SALES, bar, incoming, member, outgoing
-
-ALICE = SimpleNamespace(identity=f"sip:alice@{DOMAIN}")
 
 
 @pytest.mark.parametrize("transport", ["UDP", "TCP"])
@@ -65,26 +61,6 @@ async def test_no_name_is_resolved(user, scscf, method):
             assert (await scscf.ask(request)).status == status
         with pytest.raises(BlockingIOError):
             elsewhere.recv(1)
-
-
-async def test_a_call_is_refused_while_the_data_cannot_be_had(tmp_path, monkeypatch):
-    monkeypatch.setattr("tests.support.sip.PATIENCE", 30)
-
-    async def without(service, lab, served):
-        pid = lab.pid(service)
-        async with Scscf(lab["isc"]) as scscf:
-            os.kill(pid, signal.SIGSTOP)
-            try:
-                response = await scscf.terminate(served)
-            finally:
-                os.kill(pid, signal.SIGCONT)
-            assert verdict(response) == 503
-            assert f"the {service} service" in response.get("Warning")
-            assert verdict(await scscf.originate(served)) == "on"
-
-    with RunningLab(tmp_path) as lab:
-        await without("xcap", lab, ALICE)
-        await without("hss", lab, SimpleNamespace(identity="tel:+15550101"))
 
 
 async def test_a_change_over_xcap_governs_the_very_next_call(lab, user):

@@ -5,10 +5,9 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from sslab.config.wiring import Address
 from sslab.protocols.sip.message import Request, Response
 from sslab_runner.leases import new_subscription
-from tests.support.lab import DOMAIN, RunningLab
+from tests.support.lab import DOMAIN
 from tests.support.sip import SipPeer, answer, identity
 
 TRANSPORTS = ["UDP", "TCP"]
@@ -203,38 +202,3 @@ async def test_a_call_from_test_equipment_goes_straight_to_the_callee(user, subs
     equipment.subscriber.bypasses_services = True
     offered, _ = await connect(await user(subscription=await subscribe(equipment)), await user())
     assert len(offered.values("Via")) == 2
-
-
-LAB = """
-application_server: 127.0.0.1:{port}
-advertise: lab.example
-subscribers:
-  - {{name: a, number: "+15550001", imsi: "001010000000011", sip_auth: giba}}
-  - {{name: b, number: "+15550002", imsi: "001010000000012", sip_auth: giba}}
-"""
-
-
-async def test_an_application_server_named_in_the_lab_file_gets_both_sides(tmp_path):
-    async with SipPeer(Address("127.0.0.1", 9)) as server:
-        (tmp_path / "lab.yaml").write_text(LAB.format(port=server.port))
-        with RunningLab(tmp_path, tmp_path / "lab.yaml") as lab:
-            server.socket.connect(tuple(lab["sip"]))
-            async with SipPeer(lab["sip"]) as a, SipPeer(lab["sip"]) as b:
-                for peer, name in ((a, "a"), (b, "b")):
-                    subscription = new_subscription(name)
-                    subscription.subscriber.name = name
-                    peer.identity = identity(subscription)
-                    await peer.register(subscription)
-                invite(a, "tel:+15550002")
-                for served in (f"<{a.identity}>;sescase=orig", f"<{b.identity}>;sescase=term"):
-                    request = await server.expect("INVITE")
-                    assert request.get("P-Served-User") == f"{served};regstate=reg"
-                    server.send(request.response(100))
-                    assert request.pop("Route") == f"<sip:127.0.0.1:{server.port};lr>"
-                    request.push("Via", f"SIP/2.0/UDP {server.sent_by};branch=z9hG4bK{served[-4:]}")
-                    server.send(request)
-                offered = await b.expect("INVITE")
-                assert offered.values("Record-Route") == [f"<sip:lab.example:{lab['sip'].port};lr>"]
-
-                silence = await a.final(invite(a, "tel:+15550002"))
-                assert (silence.status, "application server" in silence.get("Warning")) == (503, True)

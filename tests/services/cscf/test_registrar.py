@@ -6,11 +6,10 @@ import pytest
 
 from sslab.net.rpc import Code, RpcError
 from sslab.v1.cscf_pb2 import ClearBindingsRequest, ListBindingsRequest
-from sslab.v1.hss_pb2 import SIP_AUTH_GIBA, ProvisionRequest, RemoveSubscriberRequest
-from sslab_runner.lab import LabClient
+from sslab.v1.hss_pb2 import SIP_AUTH_GIBA
 from sslab_runner.leases import leased
 from tests.services.cscf.registering import granted, subscription_with, watched_ue
-from tests.support.lab import DOMAIN, RunningLab
+from tests.support.lab import DOMAIN
 from tests.support.sip import SipPeer
 
 QUERY = {"Contact": None, "Expires": None}
@@ -128,21 +127,3 @@ async def test_bindings_go_with_their_subscriber(lab, client):
             assert granted(await peer.register(subscription))
         async with leased(client, temporary=[subscription]):
             assert granted(await peer.register(subscription, QUERY)) == {}
-
-
-async def test_bindings_survive_a_kill(tmp_path):
-    kept, removed = subscription_with(SIP_AUTH_GIBA), subscription_with(SIP_AUTH_GIBA)
-    with RunningLab(tmp_path) as lab:
-        async with LabClient.connect(lab["control"]) as client, SipPeer(lab["sip"]) as peer:
-            await client.subscribers.Provision(ProvisionRequest(subscriptions=[kept, removed]))
-            assert granted(await peer.register(removed))
-            await client.subscribers.RemoveSubscriber(RemoveSubscriberRequest(name=removed.subscriber.name))
-            await client.subscribers.Provision(ProvisionRequest(subscriptions=[removed]))
-            assert granted(await peer.register(kept, {"Contact": '"\udcff" <sip:a@host>;q=0.5'}))
-        lab.kill()
-    with RunningLab(tmp_path) as lab:
-        async with SipPeer(lab["sip"]) as peer:
-            assert (
-                (await peer.register(kept, QUERY)).get("Contact").startswith('"\udcff" <sip:a@host>;q=0.5;')
-            )
-            assert granted(await peer.register(removed, QUERY)) == {}

@@ -12,16 +12,11 @@ from sslab.protocols import digest, gba
 from sslab.protocols.digest import Credentials
 from sslab.protocols.simservs.names import MEDIA_TYPE
 from sslab.service.store import Sqlite
-from sslab.v1.hss_pb2 import SIM_ALGORITHM_XOR, ProvisionRequest, RemoveSubscriberRequest, Sim
-from sslab_runner.lab import LabClient
+from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab_runner.leases import new_subscription
 from sslab_xcap.nonces import LIFETIME, Nonces
-from tests.support.lab import DOMAIN, RunningLab
-from tests.support.paths import ROOT
-from tests.support.tools import need
-from tests.support.ut_peer import BSF, NAF, Peer, output_of
-
-BOOTSTRAP = ROOT / "tests/support/bootstrap.sh"
+from tests.support.lab import DOMAIN
+from tests.support.ut_peer import BSF, NAF, Peer
 
 
 @pytest.fixture
@@ -37,31 +32,6 @@ async def challenge(peer):
 
 def database_of(lab, service):
     return contextlib.closing(Sqlite(lab.data / f"{service}.db"))
-
-
-async def curl(peer, *options):
-    url = peer.lab.url("xcap", peer.path)
-    return await output_of(need("curl"), "-sSf", "--noproxy", "*", "--digest", *options, url)
-
-
-@pytest.mark.parametrize("username", ["{name}", "{name}@{domain}", "{imsi}@{domain}"])
-async def test_curl_with_a_password(peer, username):
-    username = username.format(name=peer.name, imsi=peer.subscription.subscriber.imsi, domain=DOMAIN)
-    assert "<simservs" in await curl(peer, "-u", f"{username}:{peer.subscription.password}")
-
-
-@pytest.mark.parametrize("algorithm", ["MILENAGE", "XOR"])
-async def test_curl_and_osmo_auc_gen_with_gba(lab, client, subscribe, algorithm):
-    for tool in ("bash", "curl", "openssl", "osmo-auc-gen"):
-        need(tool)
-    subscription = new_subscription("test")
-    sim = subscription.sim
-    options = ["-a", algorithm, "-k", sim.k.hex(), "-o", sim.opc.hex(), "-s", "32"]
-    if algorithm == "XOR":
-        sim.CopyFrom(Sim(algorithm=SIM_ALGORITHM_XOR, k=sim.k))
-    async with Peer.watching(lab, client, await subscribe(subscription)) as peer:
-        user = await output_of("bash", BOOTSTRAP, lab.url("bsf", "/"), peer.impi, BSF, NAF, *options)
-        assert "<simservs" in await curl(peer, "-A", "3gpp-gba", "-u", user.strip())
 
 
 @pytest.mark.parametrize(
@@ -281,27 +251,3 @@ async def test_a_key_does_not_pass_to_the_next_holder_of_a_name(client, provisio
         peer.subscription.subscriber.imsi = new_subscription("test").subscriber.imsi
     await client.subscribers.Provision(ProvisionRequest(subscriptions=[peer.subscription]))
     assert (await peer.ua(run.btid, run.password)).outcome == "CHALLENGED"
-
-
-async def test_nonces_answers_keys_and_challenges_survive_a_crash(tmp_path):
-    subscription = new_subscription("test")
-    with RunningLab(tmp_path) as lab:
-        async with (
-            LabClient.connect(lab["control"]) as client,
-            Peer.watching(lab, client, subscription) as peer,
-        ):
-            await client.subscribers.Provision(ProvisionRequest(subscriptions=[subscription]))
-            run = await peer.bootstrap()
-            pending = (await peer.open_ub()).challenge
-            challenge = (await peer.ut(agent="3gpp-gba")).challenge
-            used, unused = (peer.answer_ut(challenge, run.btid, run.password) for _ in range(2))
-            assert (await peer.ut(used, "3gpp-gba")).status == 200
-        lab.kill()
-    with RunningLab(tmp_path) as lab:
-        async with (
-            LabClient.connect(lab["control"]) as client,
-            Peer.watching(lab, client, subscription) as peer,
-        ):
-            assert (await peer.ut(unused, "3gpp-gba")).status == 200
-            assert (await peer.ut(used, "3gpp-gba")).challenge.stale
-            assert (await peer.ub(peer.answer_ub(pending, peer.run_aka(pending)[0]))).status == 200

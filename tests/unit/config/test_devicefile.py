@@ -29,7 +29,7 @@ def test_every_key(write, tmp_path, monkeypatch):
 name: my-phone
 subscriber: alice
 ics: {ocb_roaming: no}
-ixit: {target_uri: "tel:+15550199", timeout: 2.5, indication: "(?i)erased", silence: 1}
+ixit: {target_uri: "tel:+15550199", timeout: 2.5, indication: "(?i)erased", silence: 1, watch: 0.2}
 control:
   command: [./drive.sh, --port, 0123]
 """)
@@ -42,6 +42,7 @@ control:
         "timeout": 2.5,
         "indication": "(?i)erased",
         "silence": 1,
+        "watch": 0.2,
     }
     assert device.control.command == [str(tmp_path / "drive.sh"), "--port", "0123"]
 

@@ -8,9 +8,9 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 
 from sslab import __version__
 from sslab.errors import UsageError
+from sslab.observe.capture import pcapng
 from sslab.v1 import collector_pb2, tap_pb2
 from sslab_runner.reports import CaseReport, capture_name, write_reports
-from tests.support.tshark import fields
 
 RUN = collector_pb2.Run(id="run-1", device="my-phone", started_unix_nano=1_700_000_000 * 10**9)
 TRACE = "00112233445566778899aabbccddeeff"
@@ -125,7 +125,7 @@ def test_traces_are_otlp_json(every_verdict):
 
 def test_the_capture_is_where_the_results_say(every_verdict):
     capture = json.loads((every_verdict / "results.json").read_text())["cases"][0]["capture"]
-    assert fields(every_verdict / capture, "http", "http.request.uri") == [("/x",)]
+    assert (every_verdict / capture).read_bytes() == pcapng(report().events)
 
 
 def test_the_page_is_self_contained_and_its_links_lead_somewhere(every_verdict):

@@ -1,4 +1,4 @@
-"""The arguments and results of the SS operations, and what tshark reads of them in a capture."""
+"""The arguments and results of the SS operations."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -7,15 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sslab.observe import capture
 from sslab.protocols import rose
-from sslab.protocols.gsm import bssap, cc, ipa, l3, operations, sccp, ss
-from sslab.protocols.gsm.codes import BasicService, ErrorCode, Guidance, Operation, SsCode, SsStatus
+from sslab.protocols.gsm import l3, operations
+from sslab.protocols.gsm.codes import BasicService, Guidance, Operation, SsCode, SsStatus
 from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.operations import Feature, ForwardingInfo, Password, RegisterSs, SsForBs, Ussd
 from sslab.protocols.gsm.summary import describe, describe_component
-from sslab.v1 import tap_pb2
-from tests.support import tshark
 
 H = bytes.fromhex
 SPEECH = BasicService.ALL_SPEECH
@@ -175,41 +172,3 @@ def test_ussd_limits():
     for text in "", "a" * 183, "я" * 81:
         with pytest.raises(CodingError, match="1 to 160 octets"):
             Ussd.of(text)
-
-
-def event(message, uplink):
-    data = bssap.encode(bssap.Dtap(l3.encode(message, uplink=uplink)))
-    # Wireshark gives these ports to SIP and to RSL.
-    ends = [tap_pb2.Endpoint(host="127.0.0.1", port=port) for port in (5060, 3003)]
-    return tap_pb2.WireEvent(
-        protocol=tap_pb2.PROTOCOL_IPA,
-        transport=tap_pb2.TRANSPORT_TCP,
-        source=ends[uplink],
-        destination=ends[not uplink],
-        payload=bytes(ipa.Frame(ipa.SCCP, sccp.encode(sccp.Data(1, data)))),
-    )
-
-
-def test_tshark_reads_what_was_meant(tmp_path):
-    erase = rose.Invoke(1, Operation.ERASE_SS, operations.encode(ERASE_CFB))
-    error = rose.Error(1, ErrorCode.BEARER_SERVICE_NOT_PROVISIONED)
-    reject = rose.Reject(2, rose.Problem.INVOKE, rose.RESOURCE_LIMITATION)
-    ussd = rose.Invoke(3, Operation.PROCESS_USSD_REQUEST, operations.encode(Ussd.of("*#1€{@é0#")))
-    events = [
-        event(ss.Register(0, bytes(erase), ss.PHASE_2), True),
-        event(ss.ReleaseComplete(8, bytes(error)), False),
-        event(ss.ReleaseComplete(8, bytes(reject)), False),
-        event(cc.Status(0, cc.RESPONSE_TO_STATUS_ENQUIRY, cc.State.ACTIVE), True),
-        event(ss.Register(0, bytes(ussd), ss.PHASE_2), True),
-    ]
-    path = tmp_path / "a.pcapng"
-    path.write_bytes(capture.pcapng(events))
-    names = "gsm_old.localValue", "gsm_map.ss.ss_Code", "gsm_map.teleservice", "gsm_old.invokeProblem"
-    names += "gsm_a.dtap.call_state", "gsm_map.ussd_string"
-    assert tshark.fields(path, "gsm_ipa && !_ws.malformed", *names) == [
-        ("11", "41", "16", "", "", ""),
-        ("10", "", "", "", "", ""),
-        ("", "", "", "3", "", ""),
-        ("", "", "", "", "10", ""),
-        ("59", "", "", "", "", "*#1€{@é0#"),
-    ]

@@ -1,4 +1,4 @@
-"""The running server, with curl as the client."""
+"""The running XCAP server, with curl as the client."""
 
 import http.client
 import io
