@@ -8,12 +8,15 @@ BIN := .venv/bin
 # The tests start hundreds of processes, which must not each compile their imports anew.
 PYTEST = SSL_CERT_FILE=/dev/null PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(JOBS) --dist worksteal
 
-.PHONY: help run bench test test-rest test-all test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
+.PHONY: help venv run bench test test-rest test-all test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
 # Two installs into one environment would corrupt it.
 .NOTPARALLEL:
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' Makefile
+
+venv: .venv/installed-run ## Only install sslab, into .venv
+	@echo 'sslab is installed in .venv'
 
 # `set -f` hands a pattern in ARGS to sslab instead of matching it against files.
 run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OUT=out)
