@@ -62,8 +62,9 @@ format: .venv/installed-lint ## Format the code and sort its imports
 proto: .venv/installed-lint ## Generate the Python stubs from proto/
 	tools/generate-stubs
 
-docs: .venv/installed-test ## Generate docs/reference/catalogue.md from the catalogue
+docs: .venv/installed-test ## Generate the reference pages of the cases and the faults
 	$(BIN)/python tools/generate-catalogue > docs/reference/catalogue.md
+	$(BIN)/python tools/generate-faults > docs/reference/faults.md
 
 lock: ## Bring requirements.lock in line with pyproject.toml; needs uv (ARGS=--upgrade)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \

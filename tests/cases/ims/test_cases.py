@@ -7,8 +7,8 @@ import pytest
 
 from sslab.config.devicefile import Ixit
 from sslab.observe.capture import pcapng
+from sslab_devices.faults import ut
 from sslab_devices.faults.sip import FAULTS, TOLERATED
-from sslab_devices.reference import ut
 from sslab_devices.reference.sip.registration import Registration
 from tests.cases.cug import test_terminal
 from tests.support import tshark

@@ -55,7 +55,7 @@ async def test_what_the_reference_ue_does_unarmed(client, subscribe, exits, phon
 async def test_an_untold_callee_stays_silent(phone):
     caller, callee = await phone(), await phone()
     sent, repeated = [], asyncio.Event()
-    callee.on_wire = lambda message: sent.append(message) or [message]
+    callee.outlet.hooks.append(lambda data, earlier: sent.append(data) or [data])
     caller.call(callee.identity)
     call = await callee.incoming()
     receive = callee.shell.layer.receive
@@ -67,7 +67,7 @@ async def test_an_untold_callee_stays_silent(phone):
 
     callee.shell.layer.receive = notice
     await repeated.wait()
-    assert [each for each in sent if each.call_id == call.invite.call_id] == []
+    assert [each for each in sent if call.invite.call_id.encode() in each] == []
 
 
 async def test_a_refusal_is_an_error(client, subscribe, exits):

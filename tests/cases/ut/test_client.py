@@ -15,7 +15,7 @@ from sslab.protocols.aka import Milenage, Usim
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab_devices.actions import DeviceError, Unsupported
 from sslab_devices.reference.ut import STYLES, UtClient, UtSettings
-from sslab_devices.reference.ut.services import SERVICES
+from sslab_devices.simservs.services import SERVICES
 
 TARGET = "tel:+15550199"
 

@@ -4,8 +4,7 @@ import re
 
 import pytest
 
-from sslab_devices.faults.ut import SETTINGS
-from sslab_devices.reference.ut import FAULTS
+from sslab_devices.faults.ut import FAULTS, SETTINGS
 from tests.cases.ut.cases import (
     ACTIVATING,
     ACTIVE,

@@ -3,7 +3,8 @@
 from itertools import cycle
 
 from sslab.observe.capture import pcapng
-from sslab_devices.reference.ut import FAULTS, STYLES
+from sslab_devices.faults.ut import FAULTS
+from sslab_devices.reference.ut import STYLES
 from tests.cases.ut.cases import ALL, ICB_EXCEPT
 from tests.support import tshark
 from tests.support.depth import in_part

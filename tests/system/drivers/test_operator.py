@@ -17,7 +17,7 @@ from sslab_devices.drivers.operator.driver import Operator
 from sslab_devices.drivers.operator.terminal import HINT, TerminalDesk
 from sslab_devices.drivers.operator.web import WebDesk
 from sslab_devices.drivers.operator.words import SERVICES, in_words
-from sslab_devices.reference.ut.services import SERVICES as UT_SERVICES
+from sslab_devices.simservs.services import SERVICES as UT_SERVICES
 from sslab_runner.catalogue import select
 from sslab_runner.run import Run
 from tests.support.browser import Browser

@@ -9,7 +9,7 @@ import pytest
 from sslab.config.sim import algorithm_of
 from sslab.protocols.sip.sec_agree import ALGORITHMS
 from sslab.v1.hss_pb2 import Sim
-from sslab_devices.reference.sip.security import FAULTS
+from sslab_devices.faults.ipsec import FAULTS
 from tests.support import tshark
 from tests.support.tools import need
 

@@ -18,7 +18,7 @@ class ControlCommand:
         self._knows_capabilities = knows_capabilities
 
     async def capabilities(self) -> Mapping[str, bool]:
-        """A command may do anything with an action that it does not know, so it is asked only if it does."""
+        """Asks only a command that is known to take `capabilities`: another might do anything."""
         if not self._knows_capabilities:
             return {}
         request = {"action": "capabilities", "case": ""} | asdict(self._network)

@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 PR_SET_CHILD_SUBREAPER = 36
 GRACE = 0.5
-"""What left the process group may have done so to tidy up after it."""
+"""Seconds for a process that left the command's group, which it may have done to tidy up."""
 GIVE_UP = 3.0
 LINUX = sys.platform == "linux"
 
@@ -40,7 +40,7 @@ class Keeper:
     def __init__(self, command: list[str]) -> None:
         self._command = command
         self._calls: dict[int, socket.socket] = {}
-        """Those under way, by the id of the command's process, which is its group's and its session's too."""
+        """The running calls, by the command's process id, which is its group id and session id too."""
         self._groups: set[int] = set()
         self._started = threading.Condition()
 

@@ -19,7 +19,7 @@ ENDING_TIME = 5.0
 
 
 class Program:
-    """What a successful call leaves running lives until `close`. Any other call leaves nothing."""
+    """A user's program. Processes left by a successful call live until `close`; others are ended."""
 
     def __init__(self, command: Sequence[str], directory: Path, timeout: float) -> None:
         self._command = command
@@ -89,7 +89,7 @@ class Program:
         return process, ours
 
     async def _status(self, call: socket.socket, flooded: asyncio.Event) -> int | None:
-        """None if it printed too much to be waited for."""
+        """The exit status, or None if the program printed too much to be waited for."""
         line = asyncio.ensure_future(asyncio.get_running_loop().sock_recv(call, 1024))
         waits = [line, asyncio.ensure_future(flooded.wait())]
         try:

@@ -1,49 +1,55 @@
-"""The mistakes and habits that the reference ISDN terminal can be given.
+"""The faults of the reference ISDN terminal."""
 
-Each mistake shows that a check of a case can fail, and each habit that a case asks no more than its text.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sslab.protocols import rose
-from sslab.protocols.q931 import Element, Id
-from sslab.protocols.q931.elements import SPEECH
-from sslab_devices.faults.cug import CUG_FAULTS, CugEdit, as_asked
+from sslab.protocols.q931 import Element, Id, Message, Type
+from sslab_devices.faults import cug
+from sslab_devices.faults.fault import Behaviour, Fault, habits
+from sslab_devices.faults.q931_tampering import on_cug_call, on_setup, with_element
 
 _OA_FALSE = rose.boolean(False, 0x81)
 
 
-@dataclass(frozen=True)
-class Fault:
-    description: str
-    cug: CugEdit = as_asked
-    invoke: Callable[[rose.Invoke], list[rose.Invoke]] = lambda invoke: [invoke]
-    """What is sent in place of the CUGCall."""
-    bearer: Element = SPEECH
-    late: bool = False
-    overlap: bool = False
-    idle: bool = False
-
-
 def _without_default(invoke: rose.Invoke) -> list[rose.Invoke]:
-    (argument,) = rose.read_values(invoke.argument)
-    return [replace(invoke, argument=rose.tlv(rose.SEQUENCE, argument.content.removeprefix(_OA_FALSE)))]
+    argument = next(rose.read_values(invoke.argument))
+    return [replace(invoke, argument=rose.tlv(argument.tag, argument.content.removeprefix(_OA_FALSE)))]
 
 
-FAULTS = {name: Fault(description, cug=edit) for name, (description, edit) in CUG_FAULTS.items()} | {
-    "cug_malformed": Fault(
-        "sends a CUGCall whose argument is no sequence",
-        invoke=lambda invoke: [replace(invoke, argument=rose.integer(5))],
-    ),
+def _facility_afterwards(setup: Message) -> list[Message]:
+    if not (facility := setup.find(Id.FACILITY)):
+        return [setup]
+    return [with_element(setup, Id.FACILITY, None), replace(setup, type=Type.FACILITY, elements=(facility,))]
+
+
+def _empty_bearer(setup: Message) -> list[Message]:
+    return [with_element(setup, Id.BEARER_CAPABILITY, Element(Id.BEARER_CAPABILITY))]
+
+
+TOLERATED = habits(
+    {
+        "cug_default_omitted": Fault(
+            "leaves oARequested out when it is false", q931=on_cug_call(_without_default)
+        ),
+        "overlap_dialling": Fault(
+            "sends the number digit by digit, after the SETUP", behaviour=Behaviour.DIALS_IN_OVERLAP
+        ),
+    }
+)
+
+FAULTS = {
+    "isdn_idle": Fault("does nothing at all over ISDN", behaviour=Behaviour.IGNORES_ISDN_ACTIONS),
+    **cug.FAULTS,
     "cug_wrong_operation": Fault(
-        "gives CUGCall another operation's value", invoke=lambda invoke: [replace(invoke, operation=99)]
+        "gives CUGCall another operation's value",
+        q931=on_cug_call(lambda invoke: [replace(invoke, operation=99)]),
     ),
-    "cug_twice": Fault("invokes CUGCall twice", invoke=lambda invoke: [invoke, replace(invoke, id=3)]),
-    "cug_after_setup": Fault("sends CUGCall in a FACILITY after the SETUP", late=True),
-    "no_bearer": Fault("sends an empty bearer capability", bearer=Element(Id.BEARER_CAPABILITY)),
-    "isdn_idle": Fault("does nothing at all over ISDN", idle=True),
-    # Habits.
-    "cug_default_omitted": Fault("leaves oARequested out when it is false", invoke=_without_default),
-    "overlap_dialling": Fault("sends the number digit by digit, after the SETUP", overlap=True),
+    "cug_twice": Fault(
+        "invokes CUGCall twice", q931=on_cug_call(lambda invoke: [invoke, replace(invoke, id=3)])
+    ),
+    "cug_after_setup": Fault(
+        "sends CUGCall in a FACILITY after the SETUP", q931=on_setup(_facility_afterwards)
+    ),
+    "no_bearer": Fault("sends an empty bearer capability", q931=on_setup(_empty_bearer)),
+    **TOLERATED,
 }

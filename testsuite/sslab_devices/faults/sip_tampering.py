@@ -1,19 +1,19 @@
 """The pieces that SIP faults are made of."""
 
 import re
-from collections.abc import Callable
-from copy import deepcopy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from sslab.protocols import aka
 from sslab.protocols.digest import Credentials
-from sslab.protocols.sip.message import Message, Request, Response
-from sslab_devices.reference.sip.login import genuine_card
+from sslab.protocols.sip.message import Message, Request, Response, parse
+from sslab_devices.outlet import SendHook
 
 Edit = Callable[[Message], object]
-OnWire = Callable[[Message], list[Message]]
-"""What is sent in place of a message."""
-OnRegister = Callable[[Request], Request | None]
+
+
+def on_message(change: Callable[[Request | Response], Sequence[Message]]) -> SendHook:
+    """A send hook that works on parsed messages."""
+    return lambda data, earlier: list(map(bytes, change(parse(data))))
 
 
 def kind(message: Message) -> str:
@@ -22,19 +22,18 @@ def kind(message: Message) -> str:
     return f"{message.status} {method}" if isinstance(message, Response) else method
 
 
-def edited(which: str, *edits: Edit) -> OnWire:
+def edited(which: str, *edits: Edit) -> SendHook:
     def send(message: Message) -> list[Message]:
         if kind(message) == which:
-            message = deepcopy(message)
             for edit in edits:
                 edit(message)
         return [message]
 
-    return send
+    return on_message(send)
 
 
-def dropped(which: str) -> OnWire:
-    return lambda message: [] if kind(message) == which else [message]
+def dropped(which: str) -> SendHook:
+    return on_message(lambda message: [] if kind(message) == which else [message])
 
 
 def twice_over_udp(message: Message) -> list[Message]:
@@ -49,18 +48,21 @@ def bye_after_ack(message: Message) -> list[Message]:
     return [message, Request.build("BYE", message.target, [("Via", via), *copied, ("CSeq", "2 BYE")])]
 
 
-def answer_only_in_183(message: Message) -> list[Message]:
+def answer_only_in_183(message: Request | Response) -> list[Message]:
     if kind(message) != "200 INVITE":
         return [message]
-    return [*edited("200 INVITE", status(183))(message), *edited("200 INVITE", no_body)(message)]
+    progress = message.copy()
+    status(183)(progress)
+    no_body(message)
+    return [progress, message]
 
 
-def response_after_report(message: Message) -> list[Message]:
+def response_after_report(message: Request | Response) -> list[Message]:
     """The report has used the nonce up, so the registrar cannot tell this response from one made with RES."""
-    header = message.get("Authorization")
-    if not header or not (report := Credentials.parse(header)).nonce or report.response:
+    report = credentials_of(message)
+    if not report or not report.nonce or report.response:
         return [message]
-    answer = deepcopy(message)
+    answer = message.copy()
     answer.set("Via", message.via._replace(params={"branch": f"{message.via.branch}-answer"}))
     answer.set("Authorization", replace(report, response="0" * 32).format())
     return [message, answer]
@@ -102,46 +104,16 @@ def no_body(message: Message) -> None:
     message.set_body(None, b"")
 
 
-def registers(edit: Edit) -> OnRegister:
-    def send(request: Request) -> Request:
-        edit(request)
-        return request
-
-    return send
+def credentials_of(message: Message) -> Credentials | None:
+    header = message.get("Authorization")
+    return Credentials.parse(header) if header else None
 
 
-def credentials(
-    when: Callable[[Credentials], object], change: Callable[[Credentials], Credentials | None]
-) -> OnRegister:
-    """A change to None gives the registration up."""
-
-    def send(request: Request) -> Request | None:
-        header = request.get("Authorization")
-        if header and when(found := Credentials.parse(header)):
-            if not (changed := change(found)):
-                return None
-            request.set("Authorization", changed.format())
-        return request
-
-    return send
+def wrong_response(message: Message) -> None:
+    if (found := credentials_of(message)) and found.response and not found.auts:
+        message.set("Authorization", replace(found, response=found.response[::-1]).format())
 
 
-def wrong_response(found: Credentials) -> Credentials:
-    return replace(found, response=found.response[::-1])
-
-
-def card_that_ignores(failure: type[Exception]) -> Callable[[aka.Usim, bytes, bytes], bytes]:
-    def card(usim: aka.Usim, rand: bytes, autn: bytes) -> bytes:
-        try:
-            return genuine_card(usim, rand, autn)
-        except failure:
-            return usim.algorithm.f234(rand)[0]
-
-    return card
-
-
-def card_with_auts_for_all(usim: aka.Usim, rand: bytes, autn: bytes) -> bytes:
-    try:
-        return genuine_card(usim, rand, autn)
-    except aka.MacFailure:
-        raise aka.SyncFailure(aka.make_auts(usim.algorithm, rand, usim.sqn)) from None
+def invalid_auts(message: Message) -> None:
+    if (found := credentials_of(message)) and found.auts:
+        message.set("Authorization", replace(found, auts="A" * 19 + "=").format())

@@ -1,11 +1,12 @@
-"""The mistakes that the reference UE can be told to make. Each shows that a check of a case can fail."""
+"""The faults of the reference UE's Ut side."""
 
 import base64
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sslab.protocols import gba
+from sslab_devices.faults.fault import ACTIVATE, DEACTIVATE, Authentication, Behaviour, Fault, Signing
 from sslab_devices.faults.ut_tampering import (
     Edit,
     add_inactive_twin,
@@ -21,54 +22,33 @@ from sslab_devices.faults.ut_tampering import (
     rewrite,
     set_active,
     together,
-    with_parameters,
-    with_password,
 )
-from sslab_devices.reference.ut.draft import DEACTIVATED, NAMESPACES, Draft, remove
-from sslab_devices.reference.ut.login import Hooks
-from sslab_devices.reference.ut.services import ALLOW, BAR, FORWARD
-from sslab_devices.reference.ut.styles import Writer, write_document
-from sslab_devices.reference.ut.xcap import Xcap
-
-ACTIVATE = "activate"
-DEACTIVATE = "deactivate"
+from sslab_devices.simservs.draft import DEACTIVATED, NAMESPACES, Draft, remove
+from sslab_devices.simservs.services import ALLOW, BAR, FORWARD
 
 
-@dataclass(frozen=True)
-class Fault:
-    """A spoilt draft goes to the server as a whole document, whatever the style."""
-
-    description: str
-    during: tuple[str, ...] = (ACTIVATE, DEACTIVATE)
-    hooks: Hooks | None = None
-    edit: Edit | None = None
-    write: Writer = write_document
-    silent: bool = False
-    style: str | None = None
+def _on(description: str, *edits: Edit, behaviour: Behaviour = Behaviour.NONE) -> Fault:
+    return Fault(description, behaviour=behaviour, draft=together(*edits), during=(ACTIVATE,))
 
 
-def _on(description: str, *edits: Edit, write: Writer = write_document) -> Fault:
-    return Fault(description, (ACTIVATE,), edit=together(*edits), write=write)
+def _off(description: str, *edits: Edit, behaviour: Behaviour = Behaviour.NONE) -> Fault:
+    return Fault(description, behaviour=behaviour, draft=together(*edits), during=(DEACTIVATE,))
 
 
-def _off(description: str, *edits: Edit, write: Writer = write_document) -> Fault:
-    return Fault(description, (DEACTIVATE,), edit=together(*edits), write=write)
+def _ua(description: str, signing: Signing, during: tuple[str, ...] = (ACTIVATE, DEACTIVATE)) -> Fault:
+    return Fault(description, authentication=Authentication(ua=signing), during=during)
 
 
-def _ua(description: str, **parameters: str) -> Fault:
-    return Fault(description, hooks=Hooks(ua=with_parameters(**parameters)))
+def _ub(description: str, signing: Signing) -> Fault:
+    return Fault(description, authentication=Authentication(ub=signing))
+
+
+def _with(**parameters: str) -> Signing:
+    return Signing(parameters=parameters)
 
 
 def _option_2(fault: Fault) -> Fault:
     return replace(fault, style="two_rules")
-
-
-async def _write_nothing(xcap: Xcap, draft: Draft) -> None:
-    pass
-
-
-async def _delete_document(xcap: Xcap, draft: Draft) -> None:
-    await xcap.delete_document()
 
 
 def _setting(name: str, value: str) -> Edit:
@@ -91,7 +71,8 @@ _MARK = "cp:conditions/rule-deactivated"
 _MANY = ".//cp:many"
 _UNMARK = at(_MARK, remove)
 _DO_NOT_NOTIFY = at(".//notify-caller", rewrite(lambda _: "false"))
-_WRONG_PASSWORD = Hooks(ua=with_password(lambda password: password + b"?"))
+_WRONG_PASSWORD = Signing(lambda password: password + b"?")
+_WITHHELD = Signing(withheld=True)
 
 
 def _retarget(description: str, new: Callable[[str], str]) -> Fault:
@@ -99,42 +80,35 @@ def _retarget(description: str, new: Callable[[str], str]) -> Fault:
 
 
 _AUTHENTICATION = {
-    "wrong_password": Fault("signs XCAP requests with a wrong password or key", hooks=_WRONG_PASSWORD),
-    "wrong_password_at_deactivation": Fault(
-        "signs with a wrong password or key, only to deactivate", (DEACTIVATE,), _WRONG_PASSWORD
+    "wrong_password": _ua("signs XCAP requests with a wrong password or key", _WRONG_PASSWORD),
+    "wrong_password_at_deactivation": _ua(
+        "signs with a wrong password or key, only to deactivate", _WRONG_PASSWORD, (DEACTIVATE,)
     ),
-    "wrong_realm": _ua("signs XCAP requests for a realm of its own", realm="example.invalid"),
-    "wrong_username": _ua("signs XCAP requests with a name that nobody has", username="nobody"),
-    "wrong_nonce": _ua("signs XCAP requests with a nonce of its own", nonce="0123456789abcdef"),
-    "wrong_uri": _ua("signs another URI than the one that it requests", uri="/"),
-    "other_algorithm": _ua("answers an MD5 challenge with algorithm=SHA-256", algorithm="SHA-256"),
-    "no_credentials": Fault("never answers the XCAP server's challenge", hooks=Hooks(ua=lambda _: None)),
-    "no_credentials_at_deactivation": Fault(
-        "sends no credentials to deactivate", (DEACTIVATE,), Hooks(ua=lambda _: None)
-    ),
-    "wrong_res": Fault("GBA: answers the BSF with a wrong RES", hooks=Hooks(ub=_WRONG_PASSWORD.ua)),
-    "res_as_hex": Fault(
-        "GBA: uses RES as hexadecimal text", hooks=Hooks(ub=with_password(lambda res: res.hex().encode()))
-    ),
-    "bsf_other_algorithm": Fault(
-        "GBA: answers the BSF with algorithm=MD5", hooks=Hooks(ub=with_parameters(algorithm="MD5"))
-    ),
-    "bsf_unanswered": Fault("GBA: never answers the BSF's challenge", hooks=Hooks(ub=lambda _: None)),
+    "wrong_realm": _ua("signs XCAP requests for a realm of its own", _with(realm="example.invalid")),
+    "wrong_username": _ua("signs XCAP requests with a name that nobody has", _with(username="nobody")),
+    "wrong_nonce": _ua("signs XCAP requests with a nonce of its own", _with(nonce="0123456789abcdef")),
+    "wrong_uri": _ua("signs another URI than the one that it requests", _with(uri="/")),
+    "other_algorithm": _ua("answers an MD5 challenge with algorithm=SHA-256", _with(algorithm="SHA-256")),
+    "no_credentials": _ua("never answers the XCAP server's challenge", _WITHHELD),
+    "no_credentials_at_deactivation": _ua("sends no credentials to deactivate", _WITHHELD, (DEACTIVATE,)),
+    "wrong_res": _ub("GBA: answers the BSF with a wrong RES", _WRONG_PASSWORD),
+    "res_as_hex": _ub("GBA: uses RES as hexadecimal text", Signing(lambda res: res.hex().encode())),
+    "bsf_other_algorithm": _ub("GBA: answers the BSF with algorithm=MD5", _with(algorithm="MD5")),
+    "bsf_unanswered": _ub("GBA: never answers the BSF's challenge", _WITHHELD),
     "wrong_naf_name": Fault(
         "GBA: derives the key from the whole realm, not the NAF's name in it",
-        hooks=Hooks(naf_id=lambda name, protocol: gba.naf_id(gba.realm(name), protocol)),
+        authentication=Authentication(naf_id=lambda name, protocol: gba.naf_id(gba.realm(name), protocol)),
     ),
     "no_ua_protocol_id": Fault(
-        "GBA: leaves the Ua protocol id out of NAF_Id", hooks=Hooks(naf_id=lambda name, _: name.encode())
+        "GBA: leaves the Ua protocol id out of NAF_Id",
+        authentication=Authentication(naf_id=lambda name, _: name.encode()),
     ),
-    "raw_ks_naf": Fault(
-        "GBA: uses Ks_NAF as the password without base64", hooks=Hooks(ua=with_password(base64.b64decode))
-    ),
+    "raw_ks_naf": _ua("GBA: uses Ks_NAF as the password without base64", Signing(base64.b64decode)),
 }
 
 _ACTIVATION = {
-    "only_reads": _on("reads the document and writes nothing", write=_write_nothing),
-    "deletes_document": _on("deletes the document", write=_delete_document),
+    "only_reads": _on("reads the document and writes nothing", behaviour=Behaviour.WRITES_NOTHING),
+    "deletes_document": _on("deletes the document", behaviour=Behaviour.DELETES_DOCUMENT),
     "invalid_document": _on("puts a document that the schema refuses", set_active("yes")),
     "left_deactivated": _on("leaves rule-deactivated in the rule", at(_CONDITIONS, append(DEACTIVATED))),
     "deactivated_in_many": _on("leaves rule-deactivated inside cp:many", at(_MANY, append(DEACTIVATED))),
@@ -209,8 +183,10 @@ SETTINGS = {
 }
 
 _DEACTIVATION = {
-    "never_deactivates": Fault("sends nothing to deactivate", (DEACTIVATE,), silent=True),
-    "only_reads_at_deactivation": _off("reads, but writes nothing to deactivate", write=_write_nothing),
+    "never_deactivates": _off("sends nothing to deactivate", behaviour=Behaviour.IGNORES_UT_ACTIONS),
+    "only_reads_at_deactivation": _off(
+        "reads, but writes nothing to deactivate", behaviour=Behaviour.WRITES_NOTHING
+    ),
     "stays_active": _off("writes the live rule again", _UNMARK),
     "mark_in_actions": _off(
         "puts rule-deactivated in cp:actions", _UNMARK, at("cp:actions", append(DEACTIVATED))
@@ -234,7 +210,9 @@ _DEACTIVATION = {
     ),
     "live_copy": _off("deactivates the rule, but adds a live copy", add_live_copy),
     "deletes_rule": _off("deletes the rule", at(".", remove)),
-    "deletes_document_at_deactivation": _off("deletes the document to deactivate", write=_delete_document),
+    "deletes_document_at_deactivation": _off(
+        "deletes the document to deactivate", behaviour=Behaviour.DELETES_DOCUMENT
+    ),
     "erases_condition": _off(
         "puts rule-deactivated in place of the condition",
         at(_CONDITIONS, lambda node: node.clear(), append(DEACTIVATED)),
@@ -255,7 +233,7 @@ _DEACTIVATION = {
 }
 
 FAULTS = {
-    "idle": Fault("does nothing at all", silent=True),
+    "idle": Fault("does nothing at all over Ut", behaviour=Behaviour.IGNORES_UT_ACTIONS),
     **_AUTHENTICATION,
     **_ACTIVATION,
     **SETTINGS,

@@ -1,19 +1,16 @@
-"""The parts that faults are made of: each spoils a right draft or a right answer in one way.
+"""The pieces that Ut faults are made of: each spoils a right draft in one way.
 
 An edit that finds nothing to spoil, such as a target in a barring rule, changes nothing.
 """
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
-from typing import Any
 
 from lxml import etree
 
 from sslab.protocols.xml import Element
-from sslab_devices.reference.ut.draft import NAMESPACES, Draft, child, element, remove
-from sslab_devices.reference.ut.http import AnswerHook
-from sslab_devices.reference.ut.services import DIVERSION, INCOMING_BARRING, OUTGOING_BARRING, Rule
+from sslab_devices.simservs.draft import NAMESPACES, Draft, child, element, remove
+from sslab_devices.simservs.services import DIVERSION, INCOMING_BARRING, OUTGOING_BARRING, Rule
 
 Edit = Callable[[Draft], None]
 Change = Callable[[Element], None]
@@ -109,11 +106,3 @@ def other_service(draft: Draft) -> Element:
 
 def move_to_other_service(draft: Draft) -> None:
     child(other_service(draft), "cp:ruleset").extend(draft.rules)
-
-
-def with_password(new: Callable[[bytes], bytes]) -> AnswerHook:
-    return lambda answer: replace(answer, password=new(answer.password))
-
-
-def with_parameters(**values: Any) -> AnswerHook:
-    return lambda answer: replace(answer, credentials=replace(answer.credentials, **values))

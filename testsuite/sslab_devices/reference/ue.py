@@ -23,25 +23,21 @@ from sslab_devices.actions import (
     Register,
     Unsupported,
 )
-from sslab_devices.faults.gsm import FAULTS as GSM_FAULTS
-from sslab_devices.faults.isdn import FAULTS as ISDN_FAULTS
-from sslab_devices.faults.sip import FAULTS as SIP_FAULTS
+from sslab_devices.faults import FAULTS
 from sslab_devices.reference import ut
 from sslab_devices.reference.gsm.bsc import Bsc
 from sslab_devices.reference.gsm.handset import Handset
 from sslab_devices.reference.gsm.mobile import Mobile
 from sslab_devices.reference.sip import Phone
 from sslab_devices.reference.sip.dialler import Dialler
-from sslab_devices.reference.sip.security import FAULTS as IPSEC_FAULTS
 from sslab_devices.reference.sip.security import SecurePhone
 from sslab_devices.reference.ut.settings import UtTls
 
 CHOICES: dict[str, Collection[str]] = {
     "reference.style": ut.STYLES,
     "reference.deactivation": ut.DEACTIVATIONS,
-    "reference.faults": [*ut.FAULTS, *SIP_FAULTS | ISDN_FAULTS, *GSM_FAULTS, *IPSEC_FAULTS],
+    "reference.faults": FAULTS,
 }
-_NOT_FOR_UT = {*SIP_FAULTS, *ISDN_FAULTS, *GSM_FAULTS, *IPSEC_FAULTS}
 
 
 class ReferenceUe:
@@ -74,7 +70,7 @@ class ReferenceUe:
             style=settings.style,
             auth=settings.auth,
             deactivation=settings.deactivation,
-            faults=[name for name in settings.faults if name not in _NOT_FOR_UT],
+            faults=settings.faults,
         )
 
     async def perform(self, action: Action, case: str) -> str:
@@ -107,9 +103,8 @@ class ReferenceUe:
 
     def _gsm(self) -> Handset:
         if not self._handset:
-            faults = [name for name in self._settings.faults if name in GSM_FAULTS]
             msc = Address.parse(self._network.a_interface, "the A interface")
-            mobile = Mobile(self._subscription.subscriber.imsi, self._usim, faults)
+            mobile = Mobile(self._subscription.subscriber.imsi, self._usim, self._settings.faults)
             self._handset = Handset(mobile, partial(Bsc.connect, msc))
         return self._handset
 
@@ -123,10 +118,10 @@ class ReferenceUe:
                 self._network,
                 self._subscription,
                 transport=self._settings.transport,
-                faults=[name for name in self._settings.faults if name in SIP_FAULTS],
+                faults=self._settings.faults,
                 usim=self._usim,
             )
             self._dialler = Dialler(phone, self._network.domain, self._settings.incoming)
             if ipsec and isinstance(phone, SecurePhone):
-                await phone.protect(ipsec, self._usim, self._settings.faults)
+                await phone.protect(ipsec, self._usim)
         return self._dialler

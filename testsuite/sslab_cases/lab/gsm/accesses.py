@@ -25,7 +25,7 @@ from sslab_devices.reference.isdn import Terminal
 from sslab_devices.reference.sip import Phone
 from sslab_devices.reference.ut import UtSettings
 from sslab_devices.reference.ut.http import Http
-from sslab_devices.reference.ut.login import Hooks, Login
+from sslab_devices.reference.ut.login import Login
 from sslab_devices.reference.ut.xcap import Dialect, Xcap
 from sslab_runner.catalogue import case
 from sslab_runner.leases import new_subscription
@@ -59,7 +59,7 @@ class AccessesBench(GsmBench):
         )
         http = Http()
         self.exits.push_async_callback(http.close)
-        xcap = Xcap(Login(http, settings, "digest"), Hooks(), settings, Dialect())
+        xcap = Xcap(Login(http, settings, "digest"), settings, Dialect())
         return etree.tostring(await xcap.get_document())
 
     async def call_from_isdn(self) -> str:

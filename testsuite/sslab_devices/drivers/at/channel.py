@@ -30,7 +30,7 @@ class Result:
 
 
 class Channel:
-    """Opens the port when it is needed, and again after a command that did not end."""
+    """A modem's command channel. It opens the port on demand, and again after an unfinished command."""
 
     def __init__(self, where: Path | Address, baud: int, on_ring: Callable[[], None]) -> None:
         self._where = where
@@ -57,7 +57,7 @@ class Channel:
                 raise
 
     async def unsolicited(self, *prefixes: str) -> str:
-        """The next such line since the last command."""
+        """The next unsolicited line with one of `prefixes`, since the last command."""
         async with self._turn:
             while not (line := await self._line()).startswith(prefixes):
                 pass

@@ -1,4 +1,4 @@
-"""Does with a modem what the upper tester asks."""
+"""The modem driver, which turns the upper tester's actions into AT commands."""
 
 import asyncio
 import re
@@ -15,7 +15,7 @@ from sslab_devices.drivers.at.channel import Channel, Result
 
 POLL = 0.1
 LATE_RESULT = 2.0
-PARTING = 1.0
+CLOSE_TIMEOUT = 1.0
 """How long the end of a run waits for the modem."""
 UNKNOWN = re.compile(r"ERROR|\+CME ERROR: *(4|operation not supported)", re.IGNORECASE)
 MMI_RESULTS = ("+CCFC", "+CLCK:", "+CCWA:", "+CLIP:", "+CLIR:", "+COLP:", "+COLR:", "+CUSD:")
@@ -44,7 +44,7 @@ class Modem:
 
     async def capabilities(self) -> Mapping[str, bool]:
         tests: dict[str, str | None] = {}
-        async with self._limited("its test commands"):
+        async with self._time_limit("its test commands"):
             for name in commands.TESTED:
                 result = await self._channel.send(f"AT{name}=?", f"{name}:")
                 # Another error, such as a missing SIM, says nothing of what the modem can do.
@@ -56,25 +56,25 @@ class Modem:
         if case != self._case or isinstance(action, actions.Register | actions.Answer | actions.Deflect):
             self._disarm()
         self._case = case
-        async with self._limited(f"`{action}`"):
+        async with self._time_limit(f"`{action}`"):
             match action:
                 case actions.Mmi(code):
                     return await self._enter(code)
                 case actions.Dial():
                     return await self._dial(action)
                 case actions.Activate() | actions.Deactivate():
-                    await self._must(commands.configure(action, self._password))
+                    await self._send_checked(commands.configure(action, self._password))
                 case actions.Register(access):
                     await self._register(access)
                 case actions.Deregister():
-                    await self._must("AT+COPS=2")
+                    await self._send_checked("AT+COPS=2")
                 case actions.Answer():
                     await self._arm("ATA")
                 case actions.Deflect(target):
                     await self._arm(commands.deflect(target))
                 case actions.HangUp():
                     if not (await self._channel.send("AT+CHUP")).ok:
-                        await self._must("ATH")
+                        await self._send_checked("ATH")
                 case _:
                     raise Unsupported(f"TS 27.007 has no command to {action}")
         return ""
@@ -82,12 +82,12 @@ class Modem:
     async def close(self) -> None:
         self._disarm()
         with suppress(DeviceError, TimeoutError):
-            async with asyncio.timeout(PARTING):
+            async with asyncio.timeout(CLOSE_TIMEOUT):
                 await self._leave_group()
         self._channel.close()
 
     @asynccontextmanager
-    async def _limited(self, what: str) -> AsyncIterator[None]:
+    async def _time_limit(self, what: str) -> AsyncIterator[None]:
         try:
             async with asyncio.timeout(self._timeout):
                 yield
@@ -96,7 +96,7 @@ class Modem:
                 f"the modem did not finish {what} within ixit.timeout ({self._timeout:g} s)"
             ) from None
 
-    async def _must(self, command: str) -> None:
+    async def _send_checked(self, command: str) -> None:
         _accepted(await self._channel.send(command), command.partition(",")[0])  # A password may follow.
 
     async def _enter(self, code: str) -> str:
@@ -113,7 +113,7 @@ class Modem:
         if action.cug:
             selection = commands.closed_user_group(action.cug)
             self._in_group = True
-            await self._must(selection)
+            await self._send_checked(selection)
         else:
             await self._leave_group()
         await self._channel.send("AT+COLP=0")  # With it on, D ends only once the call is answered.
@@ -124,12 +124,12 @@ class Modem:
 
     async def _leave_group(self) -> None:
         if self._in_group:
-            await self._must("AT+CCUG=0")
+            await self._send_checked("AT+CCUG=0")
             self._in_group = False
 
     async def _register(self, access: str | None) -> None:
-        """Afresh, since the modem may hold a registration that this lab does not know. The wire judges it."""
-        await self._must("AT+CFUN=1")
+        """Registers afresh, since the modem may hold a registration that this lab does not know."""
+        await self._send_checked("AT+CFUN=1")
         await self._channel.send("AT+COPS=2")
         await self._channel.send("AT+COPS=0")
         deadline = asyncio.get_running_loop().time() + self._timeout / 2
@@ -143,15 +143,15 @@ class Modem:
         return True
 
     async def _arm(self, command: str) -> None:
-        await self._must("AT")
+        await self._send_checked("AT")
         self._ringing.clear()
         self._armed = asyncio.create_task(self._on_ring(command))
 
     async def _on_ring(self, command: str) -> None:
         await self._ringing.wait()
         try:
-            async with self._limited(command):
-                await self._must(command)
+            async with self._time_limit(command):
+                await self._send_checked(command)
         except DeviceError as error:
             self._tell(f"sslab: {self._case}: {error}")
 

@@ -1,4 +1,4 @@
-"""The operator's desk in the terminal."""
+"""Prompts the operator in the terminal."""
 
 import asyncio
 import os
@@ -20,7 +20,7 @@ REPLIES = {
 
 
 def has_keyboard(terminal: int = STDIN) -> bool:
-    """A background job has none: reading would stop it."""
+    """Whether the terminal can be read. A background job that read it would be stopped."""
     with suppress(OSError):
         return os.tcgetpgrp(terminal) in (os.getpgrp(), 0)
     return os.isatty(terminal)

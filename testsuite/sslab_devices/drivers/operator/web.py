@@ -1,4 +1,4 @@
-"""The operator's desk on the lab's web page."""
+"""Prompts the operator on the lab's web page."""
 
 import asyncio
 import secrets

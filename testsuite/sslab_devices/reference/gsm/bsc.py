@@ -1,4 +1,4 @@
-"""The least of a BSC: one mobile's channel, carried over SCCPlite to an MSC."""
+"""A minimal BSC: one mobile's channel, carried over SCCPlite to an MSC."""
 
 import asyncio
 import logging
@@ -28,7 +28,7 @@ class Bsc(asyncio.Protocol):
         self._local: int | None = None
         self._remote: int | None = None
         self._unsent: list[bssap.Message] = []
-        """What the mobile said before the MSC confirmed the connection."""
+        """The mobile's messages from before the MSC confirmed the connection."""
         self._algorithm: int | None = None
 
     @classmethod
@@ -53,9 +53,9 @@ class Bsc(asyncio.Protocol):
             first = bssap.encode(bssap.CompleteLayer3(message))
             self._write(sccp.ConnectionRequest(self._local, sccp.MSC_ADDRESS, sccp.BSC_ADDRESS, first))
         elif message[:2] == l3.encode(rr.CipheringModeComplete(), uplink=True):
-            self._tell(bssap.CipherModeComplete(message, self._algorithm))
+            self._send_on_connection(bssap.CipherModeComplete(message, self._algorithm))
         else:
-            self._tell(bssap.Dtap(message))
+            self._send_on_connection(bssap.Dtap(message))
 
     async def close(self) -> None:
         self._transport.close()
@@ -80,16 +80,16 @@ class Bsc(asyncio.Protocol):
         was_ready = self._handshake.ready
         self._transport.write(b"".join(map(bytes, self._handshake.receive(frame))))
         if self._handshake.ready and not was_ready:
-            self._announce(bssap.Reset())
+            self._send_connectionless(bssap.Reset())
 
     def _on_sccp(self, message: sccp.Message) -> None:
         match message:
             case sccp.UnitData(data=data):
-                self._on_announcement(bssap.decode(data))
+                self._on_connectionless(bssap.decode(data))
             case sccp.ConnectionConfirm(self._local, source, data):
                 self._remote, unsent, self._unsent = source, self._unsent, []
                 for each in unsent:
-                    self._tell(each)
+                    self._send_on_connection(each)
                 if data:
                     self._on_bssap(bssap.decode(data))
             case sccp.Data(self._local, data):
@@ -101,12 +101,12 @@ class Bsc(asyncio.Protocol):
                 if destination == self._local:
                     self._release_channel()
 
-    def _on_announcement(self, message: bssap.Message) -> None:
+    def _on_connectionless(self, message: bssap.Message) -> None:
         match message:
             case bssap.ResetAcknowledge():
                 self._reset.set()
             case bssap.Reset():
-                self._announce(bssap.ResetAcknowledge())
+                self._send_connectionless(bssap.ResetAcknowledge())
                 self._release_channel()
             case bssap.Paging(imsi):
                 self._terminal.paged(imsi)
@@ -120,9 +120,9 @@ class Bsc(asyncio.Protocol):
                 self._terminal.receive(l3.encode(rr.CipheringModeCommand(self._algorithm), uplink=False))
             case bssap.CipherModeCommand():
                 # osmo-bsc, too, takes only one on a connection.
-                self._tell(bssap.CipherModeReject(bssap.PROTOCOL_ERROR))
+                self._send_on_connection(bssap.CipherModeReject(bssap.PROTOCOL_ERROR))
             case bssap.ClearCommand():
-                self._tell(bssap.ClearComplete())
+                self._send_on_connection(bssap.ClearComplete())
                 self._release_channel()
 
     def _release_channel(self) -> None:
@@ -131,13 +131,13 @@ class Bsc(asyncio.Protocol):
             self._unsent = []
             self._terminal.receive(l3.encode(rr.ChannelRelease(), uplink=False))
 
-    def _tell(self, message: bssap.Message) -> None:
+    def _send_on_connection(self, message: bssap.Message) -> None:
         if self._remote is None:
             self._unsent.append(message)
         else:
             self._write(sccp.Data(self._remote, bssap.encode(message)))
 
-    def _announce(self, message: bssap.Message) -> None:
+    def _send_connectionless(self, message: bssap.Message) -> None:
         self._write(sccp.UnitData(sccp.MSC_ADDRESS, sccp.BSC_ADDRESS, bssap.encode(message)))
 
     def _write(self, message: sccp.Message) -> None:

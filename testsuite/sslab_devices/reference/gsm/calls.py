@@ -14,7 +14,7 @@ class CallControl:
         self.state = State.NULL
         self._send = send
         self._ti = 0
-        """As the mobile sends it."""
+        """The transaction identifier, with the flag that the mobile sends."""
         self._answers_next = False
 
     def set_up(self, number: str) -> None:
@@ -22,7 +22,7 @@ class CallControl:
         self._enter(State.CALL_INITIATED, cc.Setup(self._ti, number))
 
     def answer(self) -> None:
-        """The call that rings, or else the next."""
+        """Answers the call that rings, or else the next one."""
         self._answers_next = self.state != State.CALL_RECEIVED
         if not self._answers_next:
             self._enter(State.CONNECT_REQUEST, cc.Connect(self._ti))

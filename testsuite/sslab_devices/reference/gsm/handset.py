@@ -17,7 +17,7 @@ class Handset:
         self.mobile = mobile
         self._connect = connect
         self._link: Link | None = None
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
 
     async def perform(self, action: Action, case: str = "") -> str:
         """Returns what the mobile showed. `dial` is done once SETUP is sent."""
@@ -41,8 +41,8 @@ class Handset:
         try:
             async with asyncio.timeout(GUARD_TIME):
                 while mobile.busy:
-                    self._news.clear()
-                    await self._news.wait()
+                    self._changed.clear()
+                    await self._changed.wait()
         except TimeoutError:
             raise DeviceError(f"the network did not answer within {GUARD_TIME:g} s") from None
         return "\n".join(mobile.shown)
@@ -62,4 +62,4 @@ class Handset:
     def _flush(self) -> None:
         while self._link and self.mobile.outbox:
             self._link.send(self.mobile.outbox.pop(0))
-        self._news.set()
+        self._changed.set()

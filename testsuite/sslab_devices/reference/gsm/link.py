@@ -1,4 +1,4 @@
-"""Between a mobile and whatever carries its layer 3 messages."""
+"""The interface between a mobile and whatever carries its layer 3 messages."""
 
 from collections.abc import Awaitable, Callable
 from typing import Protocol

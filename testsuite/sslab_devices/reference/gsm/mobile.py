@@ -1,23 +1,31 @@
-"""The mobile's layer 3. It does no I/O: it is fed messages and its user's wishes, and fills `outbox`."""
+"""The mobile's layer 3. It does no I/O: it is fed messages and its user's requests, and fills `outbox`."""
 
 from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from sslab.protocols import aka
-from sslab.protocols.gsm import cc, l3, mm, mmi, rr
+from sslab.protocols.gsm import cc, l3, mm, mmi, rr, ss
 from sslab.protocols.gsm.elements import Identity, IdentityType, Lai, write_number
 from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.message import Message, Protocol, Transactional
-from sslab_devices.faults.gsm import chosen
+from sslab_devices.faults import Behaviour, behaviour_of, named
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.gsm.calls import CallControl
 from sslab_devices.reference.gsm.services import Services
 
 _EQUIPMENT = {IdentityType.IMEI: "001010000000000", IdentityType.IMEISV: "0010100000000001"}
+_IGNORING = {
+    None: Behaviour.IGNORES_GSM_REGISTER,
+    mm.CALL: Behaviour.IGNORES_GSM_DIAL,
+    mm.SUPPLEMENTARY_SERVICE: Behaviour.IGNORES_MMI,
+}
 
 
 @dataclass(frozen=True)
-class _Wish:
+class _ServiceRequest:
+    """A user's request that needs an MM connection."""
+
     service_type: int | None
     """None for a location update."""
     granted: Callable[[], None] = lambda: None
@@ -34,25 +42,26 @@ class Mobile:
         self.call: CallControl = CallControl(self.send)
         self.services = Services(self.send, self._show)
         self._imsi = imsi
-        self._faults = chosen(faults)
+        self._behaviour = behaviour_of(named(faults))
+        self._outlet = Outlet(fault.gsm for fault in named(faults))
         self._tmsi: Identity | None = None
         self._lai = Lai()
         self._cksn = mm.NO_KEY
         self._sequence = 0
-        self._wishes: deque[_Wish] = deque()
-        self._asking: _Wish | None = None
+        self._queued: deque[_ServiceRequest] = deque()
+        self._pending: _ServiceRequest | None = None
 
     @property
     def busy(self) -> bool:
         """Whether something that the user asked for still waits for the network."""
-        return bool(self._wishes or self._asking or self.services.request)
+        return bool(self._queued or self._pending or self.services.request)
 
     @property
     def in_call(self) -> bool:
         return self.call.state != cc.State.NULL
 
     def register(self) -> None:
-        self._wish(_Wish(None))
+        self._enqueue(_ServiceRequest(None))
 
     def dial(self, number: str) -> None:
         try:
@@ -63,7 +72,7 @@ class Mobile:
         if self.in_call:
             self._show("Failed: there is a call already")
         else:
-            self._wish(_Wish(mm.CALL, lambda: self.call.set_up(number)))
+            self._enqueue(_ServiceRequest(mm.CALL, lambda: self.call.set_up(number)))
 
     def enter(self, code: str) -> None:
         try:
@@ -71,9 +80,7 @@ class Mobile:
         except mmi.MmiError as error:
             self._show(f"Invalid code: {error}")
             return
-        for fault in self._faults:
-            request = fault.request(request)
-        self._wish(_Wish(mm.SUPPLEMENTARY_SERVICE, lambda: self.services.invoke(request)))
+        self._enqueue(_ServiceRequest(mm.SUPPLEMENTARY_SERVICE, lambda: self.services.invoke(request)))
 
     def paged(self, imsi: str) -> None:
         if imsi == self._imsi and not self.connected:
@@ -90,45 +97,55 @@ class Mobile:
             self.call.receive(message)
         else:
             self.services.receive(message)
-        for fault in self._faults:
-            fault.heard(message, self)
-        self._ask()
+        self._misbehave_after(message)
+        self._request_next()
 
     def send(self, message: Message) -> None:
-        messages: list[Message | bytes] = [message]
-        for fault in self._faults:
-            messages = [
-                each for m in messages for each in ([m] if isinstance(m, bytes) else fault.sent(m, self))
-            ]
-        for each in messages:
-            data = each if isinstance(each, bytes) else l3.encode(each, uplink=True, sequence=self._sequence)
-            self._sequence += l3.header(data).protocol != Protocol.RR
+        """The hooks see N(SD) as 0. The count is added afterwards, so a dropped message leaves no gap."""
+        hurries = Behaviour.INVOKES_BEFORE_ACCEPT in self._behaviour
+        if hurries and isinstance(message, mm.AuthenticationResponse) and self.in_call:
+            self._grant()
+        for data in self._outlet.outgoing(l3.encode(message, uplink=True)):
+            if len(data) > 1 and l3.header(data).protocol != Protocol.RR:
+                data = bytes([data[0], (data[1] + (self._sequence << 6)) & 0xFF]) + data[2:]
+                self._sequence += 1
             self.outbox.append(data)
             self.connected = True
 
-    def grant(self) -> None:
+    def _grant(self) -> None:
         """The network has accepted the service that was asked for."""
-        if (wish := self._asking) and wish.service_type is not None:
-            self._asking = None
-            wish.granted()
+        if (request := self._pending) and request.service_type is not None:
+            self._pending = None
+            request.granted()
+
+    def _misbehave_after(self, received: Message) -> None:
+        match received:
+            case ss.ReleaseComplete() if Behaviour.HANGS_UP_AT_SS_RELEASE in self._behaviour:
+                self.call.hang_up()
+            case ss.ReleaseComplete() if Behaviour.FORGETS_CALL_AT_SS_RELEASE in self._behaviour:
+                self.call.state = cc.State.NULL
+            case mm.CmServiceAccept() if Behaviour.VOLUNTEERS_STATUS in self._behaviour:
+                self.send(cc.Status(0, cc.RESPONSE_TO_STATUS_ENQUIRY, self.call.state))
+            case cc.Connect() if Behaviour.JUMPS_SQN_AT_CONNECT in self._behaviour:
+                self.usim.sqn += 1 << 20
 
     @property
     def _identity(self) -> Identity:
         return self._tmsi or Identity.imsi(self._imsi)
 
-    def _wish(self, wish: _Wish) -> None:
-        if not any(fault.ignores(wish.service_type) for fault in self._faults):
-            self._wishes.append(wish)
-            self._ask()
+    def _enqueue(self, request: _ServiceRequest) -> None:
+        if _IGNORING[request.service_type] not in self._behaviour:
+            self._queued.append(request)
+            self._request_next()
 
-    def _ask(self) -> None:
-        """A connection without a call is about to be released, so the next wish waits for a new one."""
-        if self._asking or self.services.request or not self._wishes:
+    def _request_next(self) -> None:
+        """A connection without a call is about to be released, so the next request waits for a new one."""
+        if self._pending or self.services.request or not self._queued:
             return
-        service_type = self._wishes[0].service_type
+        service_type = self._queued[0].service_type
         if self.connected and not (self.in_call and service_type):
             return
-        self._asking = self._wishes.popleft()
+        self._pending = self._queued.popleft()
         if service_type is None:
             self.send(mm.LocationUpdatingRequest(self._identity, self._lai, mm.IMSI_ATTACH, self._cksn))
         else:
@@ -142,11 +159,11 @@ class Mobile:
                 self.send(mm.IdentityResponse(self._identity_of(kind)))
             case rr.CipheringModeCommand(send_imeisv=asked):
                 self.send(rr.CipheringModeComplete(self._identity_of(IdentityType.IMEISV) if asked else None))
-                self.grant()
+                self._grant()
             case mm.CmServiceAccept():
-                self.grant()
+                self._grant()
             case mm.LocationUpdatingAccept(lai, identity):
-                self.attached, self._asking = True, None
+                self.attached, self._pending = True, None
                 self._relocate(lai, identity)
             case mm.TmsiReallocationCommand(lai, identity):
                 self._relocate(lai, identity)
@@ -164,7 +181,7 @@ class Mobile:
                 self.services.end("Failed: the connection was lost")
 
     def _authenticate(self, challenge: mm.AuthenticationRequest) -> Message:
-        if challenge.autn is None or any(fault.gsm_sim for fault in self._faults):
+        if challenge.autn is None or Behaviour.HAS_GSM_SIM in self._behaviour:
             res = aka.c2(self.usim.algorithm.f234(challenge.rand)[0])
         else:
             try:
@@ -189,11 +206,9 @@ class Mobile:
                 self.send(mm.TmsiReallocationComplete())
 
     def _refused(self, reason: str) -> None:
-        if self._asking:
-            self._asking = None
+        if self._pending:
+            self._pending = None
             self._show(f"Failed: {reason}")
 
     def _show(self, text: str) -> None:
-        for fault in self._faults:
-            text = fault.shown(text)
-        self.shown.append(text)
+        self.shown.append("" if Behaviour.SHOWS_NOTHING in self._behaviour else text)

@@ -33,7 +33,7 @@ class Services:
         elif isinstance(message, ss.Facility | ss.ReleaseComplete):
             still_open = isinstance(message, ss.Facility)
             try:
-                indication = self._digest(self.request, rose.read(message.facility or b""), still_open)
+                indication = self._indication(self.request, rose.read(message.facility or b""), still_open)
             except (rose.RoseError, CodingError):
                 indication = "Failed: the network's answer cannot be read"
             if indication and still_open:
@@ -46,8 +46,8 @@ class Services:
             self.request = None
             self._show(indication)
 
-    def _digest(self, request: mmi.Request, components: list[rose.Component], still_open: bool) -> str:
-        """The indication, if the operation is over."""
+    def _indication(self, request: mmi.Request, components: list[rose.Component], still_open: bool) -> str:
+        """What to show the user, or nothing while the operation goes on."""
         for component in components:
             match component:
                 case rose.Result(self._invoke_id, operation, result):

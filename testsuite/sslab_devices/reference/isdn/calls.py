@@ -1,4 +1,4 @@
-"""A terminal's call, with all that the network said of it."""
+"""A terminal's call, with the messages that the network sent for it."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,13 @@ DEFLECTION_ID = 2
 
 
 class TerminalCall(CallListener):
-    """It does by itself only what Q.931 demands. `core` does the rest."""
+    """A call that sends by itself only what Q.931 demands. Use `core` to send anything else."""
 
     core: Call
 
     def __init__(self, on_news: Callable[[], None]) -> None:
         self.received: list[Message] = []
-        """Good or bad, after the SETUP."""
+        """Every message after the SETUP, valid or not."""
         self.accepted: list[Message] = []
         """The ALERTING and the CONNECT, unless Q.931 made the terminal ignore them."""
         self.digits_due = ""

@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
-from sslab.protocols import cug, rose
+from sslab.protocols import cug
 from sslab.protocols.q931 import supplementary
-from sslab.protocols.q931.elements import SPEECH
 from sslab_devices.actions import Action, CugRequest, Dial, HangUp, Unsupported
-from sslab_devices.faults.isdn import FAULTS
+from sslab_devices.faults import Behaviour, behaviour_of, named
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.isdn.terminal import Terminal
 
 CUG_ID = 1
@@ -16,18 +16,18 @@ class ReferenceTerminal:
     says_when_done = True
 
     def __init__(self, terminal: Terminal, faults: Collection[str]) -> None:
-        """Of `faults` it takes those that an ISDN terminal can have."""
         self._terminal = terminal
-        self._faults = [FAULTS[name] for name in faults if name in FAULTS]
+        self._behaviour = behaviour_of(named(faults))
+        terminal.access.outlet = Outlet(fault.q931 for fault in named(faults))
 
     async def perform(self, action: Action, case: str) -> str:
-        if any(fault.idle for fault in self._faults):
+        if Behaviour.IGNORES_ISDN_ACTIONS in self._behaviour:
             return ""
         match action:
             case Dial(number, request):
                 if not self._terminal.access.link.up:
                     await self._terminal.establish()
-                self._dial(number.removeprefix("+"), self._invokes(request))
+                self._dial(number.removeprefix("+"), request)
             case HangUp():
                 self._terminal.hang_up()
             case _:
@@ -37,22 +37,10 @@ class ReferenceTerminal:
     async def close(self) -> None:
         await self._terminal.close()
 
-    def _dial(self, digits: str, invokes: list[rose.Invoke]) -> None:
-        late = any(fault.late for fault in self._faults)
-        overlap = any(fault.overlap for fault in self._faults)
-        bearer = next((fault.bearer for fault in self._faults if fault.bearer != SPEECH), SPEECH)
-        call = self._terminal.call(
-            "" if overlap else digits, [] if late else invokes, complete=not overlap, bearer=bearer
-        )
-        call.digits_due = digits if overlap else ""
-        if late and invokes:
-            call.core.facility(invokes)
-
-    def _invokes(self, request: CugRequest | None) -> list[rose.Invoke]:
+    def _dial(self, digits: str, request: CugRequest | None) -> None:
         operation = request and cug.Operation(request.index, request.outgoing_access)
-        for fault in self._faults:
-            operation = operation and fault.cug(operation)
         invokes = [supplementary.cug_call(CUG_ID, operation)] if operation else []
-        for fault in self._faults:
-            invokes = [each for invoke in invokes for each in fault.invoke(invoke)]
-        return invokes
+        if Behaviour.DIALS_IN_OVERLAP in self._behaviour:
+            self._terminal.call("", invokes, complete=False).digits_due = digits
+        else:
+            self._terminal.call(digits, invokes)

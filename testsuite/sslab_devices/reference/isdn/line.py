@@ -1,4 +1,4 @@
-"""The way to an access: one LAPD frame a UDP datagram."""
+"""The line to an ISDN access, which carries one LAPD frame in each UDP datagram."""
 
 import asyncio
 import socket
@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
 
 class Plug:
-    """A socket that hears only its line."""
+    """A UDP socket that is connected to one line."""
 
     def __init__(self, connected: socket.socket, token: bytes) -> None:
         self.near = Address(*connected.getsockname()[:2])

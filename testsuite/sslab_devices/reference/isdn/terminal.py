@@ -10,6 +10,7 @@ from sslab.protocols.q931 import Access, AccessListener, Call, Channel, Element,
 from sslab.protocols.q931.elements import SPEECH
 from sslab.protocols.rose import Component
 from sslab_devices.actions import DeviceError
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.isdn.calls import TerminalCall
 from sslab_devices.reference.isdn.line import Line, Plug
 
@@ -17,11 +18,24 @@ PARTING_TIME = 0.5
 """How long `close` waits for the network."""
 
 
+class HookedAccess(Access):
+    """An access whose Q.931 messages pass through send hooks."""
+
+    outlet: Outlet | None = None
+
+    def send(self, message: Message) -> None:
+        if not (self.outlet and self.outlet.hooks):
+            super().send(message)
+            return
+        for data in self.outlet.outgoing(bytes(message)):
+            self.link.send(data)
+
+
 class Terminal(AccessListener):
     def __init__(self, plug: Plug) -> None:
         self.plug = plug
         self._timers = LoopTimers()
-        self.access = Access(self._timers, self._send, self, network=False)
+        self.access = HookedAccess(self._timers, self._send, self, network=False)
         self.unusable: list[Message] = []
         """The SETUPs that Q.931 made it refuse."""
         self.restarts: list[Message] = []
@@ -33,12 +47,12 @@ class Terminal(AccessListener):
         self._calls: dict[tuple[int, bool], TerminalCall] = {}
         self._settled = True
         """No request to bring the link up or down is under way."""
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
         plug.on_frame = self._receive
 
     @classmethod
     async def open(cls, line: Line) -> Self:
-        """Its link is still down."""
+        """A terminal on the line, with its link still down."""
         return cls(await Plug.into(line))
 
     async def establish(self) -> None:
@@ -132,10 +146,10 @@ class Terminal(AccessListener):
         self._wake()
 
     def _wake(self) -> None:
-        self._news.set()
+        self._changed.set()
         self.on_news()
 
     async def _until(self, holds: Callable[[], bool]) -> None:
         while not holds():
-            self._news.clear()
-            await self._news.wait()
+            self._changed.clear()
+            await self._changed.wait()

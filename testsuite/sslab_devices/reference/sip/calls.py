@@ -16,7 +16,7 @@ from sslab.protocols.sip.transactions import Flow, ServerTransaction
 T = TypeVar("T")
 
 DISCARD_PORT = 9
-"""Nothing here sends or hears media."""
+"""The media port in SDP. These user agents neither send nor receive media."""
 
 
 class AwaitedCall(Listener):
@@ -26,7 +26,7 @@ class AwaitedCall(Listener):
         self._host = host
         self._version = 0
         self._cause: Message | None = None
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
 
     @property
     def invite(self) -> Request:
@@ -44,7 +44,7 @@ class AwaitedCall(Listener):
 
     def on_ended(self, cause: Message | None) -> None:
         self._cause = cause
-        self._news.set()
+        self._changed.set()
 
     def _describe(self, offer: bytes | None) -> bytes:
         self._version += 1
@@ -54,13 +54,13 @@ class AwaitedCall(Listener):
 
     async def _until(self, look: Callable[[], T | None]) -> T:
         while (found := look()) is None:
-            self._news.clear()
-            await self._news.wait()
+            self._changed.clear()
+            await self._changed.wait()
         return found
 
 
 class OutgoingCall(AwaitedCall):
-    """It sends PRACK and ACK by itself."""
+    """A placed call, which sends PRACK and ACK by itself."""
 
     def __init__(
         self, agent: Agent, flow: Flow, host: str, invite: Request, parts: Sequence[Part] | None
@@ -83,15 +83,15 @@ class OutgoingCall(AwaitedCall):
 
     def on_provisional(self, response: Response) -> None:
         self.provisionals.append(response)
-        self._news.set()
+        self._changed.set()
 
     def on_final(self, response: Response) -> None:
         self._final = response
-        self._news.set()
+        self._changed.set()
 
 
 class IncomingCall(AwaitedCall):
-    """Nothing at all is sent until it is told to."""
+    """An offered call, which sends nothing, not even 100, until a method is called."""
 
     core: Incoming
 
@@ -123,4 +123,4 @@ class IncomingCall(AwaitedCall):
 
     def on_confirmed(self, ack: Request) -> None:
         self._ack = ack
-        self._news.set()
+        self._changed.set()

@@ -19,6 +19,7 @@ from sslab_devices.actions import (
     Register,
     Unsupported,
 )
+from sslab_devices.faults import Behaviour
 from sslab_devices.reference.sip.calls import DISCARD_PORT, IncomingCall
 from sslab_devices.reference.sip.phone import Phone
 
@@ -30,7 +31,7 @@ def _answer(call: IncomingCall) -> None:
     call.answer()
 
 
-_UNARMED: dict[str, Reaction | None] = {
+_DEFAULT_REACTIONS: dict[str, Reaction | None] = {
     "rings": IncomingCall.ring,
     "answers": _answer,
     "busy": lambda call: call.reject(486),
@@ -39,31 +40,31 @@ _UNARMED: dict[str, Reaction | None] = {
 
 
 class Dialler:
-    def __init__(self, phone: Phone, domain: str, unarmed: str) -> None:
+    def __init__(self, phone: Phone, domain: str, incoming: str) -> None:
         self.phone = phone
         self._domain = domain
-        self._unarmed = _UNARMED[unarmed]
-        self._armed: Reaction | None = None
-        """For the next call only."""
+        self._default_reaction = _DEFAULT_REACTIONS[incoming]
+        self._next_reaction: Reaction | None = None
+        """The reaction to the next call only."""
         phone.on_incoming = self._on_incoming
 
     async def perform(self, action: Action) -> None:
         """An action on a call returns once its request is sent."""
         phone = self.phone
-        if phone.fault.idle:
+        if Behaviour.IGNORES_SIP_ACTIONS in phone.behaviour:
             return
         await self._chatter()
         match action:
             case Register():
-                if phone.fault.clears_first:
+                if Behaviour.DEREGISTERS_FIRST in phone.behaviour:
                     await phone.deregister()
                 await phone.register()
             case Deregister():
                 await phone.deregister()
             case Deflect(target):
-                self._armed = lambda call: phone.fault.deflect(call, target)
+                self._next_reaction = lambda call: self._deflect(call, target)
             case Answer():
-                self._armed = _answer
+                self._next_reaction = _answer
             case Dial(number, request):
                 phone.call(f"sip:{number}@{self._domain};user=phone", parts=self._body(request))
             case HangUp():
@@ -77,12 +78,19 @@ class Dialler:
         offer = Part(sdp.SDP, sdp.offer(self.phone.address.host, DISCARD_PORT))
         if not request:
             return [offer]
-        return cug.replaced(
-            [offer], self.phone.fault.cug(cug.Operation(request.index, request.outgoing_access))
-        )
+        return [offer, cug.part(cug.Operation(request.index, request.outgoing_access))]
+
+    def _deflect(self, call: IncomingCall, target: str) -> None:
+        behaviour = self.phone.behaviour
+        if behaviour & (Behaviour.RINGS_FIRST | Behaviour.RINGS_RELIABLY):
+            call.ring(reliable=Behaviour.RINGS_RELIABLY in behaviour)
+        if Behaviour.ANSWERS_INSTEAD in behaviour:
+            call.answer()
+        elif Behaviour.NEVER_DEFLECTS not in behaviour:
+            call.deflect(target)
 
     def _on_incoming(self, call: IncomingCall) -> None:
-        reaction, self._armed = self._armed or self._unarmed, None
+        reaction, self._next_reaction = self._next_reaction or self._default_reaction, None
         if reaction:
             call.trying()
             self.phone.shell.spawn(self._react(reaction, call))
@@ -93,7 +101,7 @@ class Dialler:
 
     async def _chatter(self) -> None:
         phone = self.phone
-        if not (phone.fault.chatty and phone.registration.registered):
+        if not (Behaviour.CHATTERS in phone.behaviour and phone.registration.registered):
             return
         presence = [("Event", "presence"), ("Contact", phone.agent.contact(phone.flow))]
         unasked = [

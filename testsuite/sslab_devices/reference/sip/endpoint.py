@@ -12,10 +12,12 @@ from sslab.net.sip_shell import Shell, source_address
 from sslab.protocols.sip.agent import Agent
 from sslab.protocols.sip.body import Part
 from sslab.protocols.sip.dialog import Dialog
-from sslab.protocols.sip.message import Headers, Message, Request, Response
+from sslab.protocols.sip.errors import SipError
+from sslab.protocols.sip.message import Headers, Message, Request, Response, parse
 from sslab.protocols.sip.outgoing import initial_request
 from sslab.protocols.sip.transactions import Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.sip.calls import AwaitedCall, IncomingCall, OutgoingCall
 
 PARTING_TIME = 0.5
@@ -26,17 +28,16 @@ class Endpoint:
     shell_type: type[Shell] = Shell
 
     def __init__(self, identity: str) -> None:
-        """Make it, then `listen`; or use `towards`."""
+        """Call `listen` next. `towards` does both."""
         self.identity = identity
         self.agent = Agent(Uri.parse(identity).user)
         self.shell = self.shell_type(self.agent)
         self.agent.layer = self.shell.layer
         self.shell.layer.send = self._send
-        self.on_wire: Callable[[Message], list[Message]] = lambda message: [message]
-        """What is sent in place of each message."""
+        self.outlet = Outlet()
         self.agent.methods["INVITE"] = self._on_invite
         self.route: list[str] = []
-        """For requests outside a dialog."""
+        """The Route of requests outside a dialog."""
         self.placed: list[OutgoingCall] = []
         self.offered: list[IncomingCall] = []
         self.on_incoming: Callable[[IncomingCall], None] = lambda call: None
@@ -49,7 +50,7 @@ class Endpoint:
         return endpoint
 
     async def listen(self, next_hop: str, transport: str) -> None:
-        """On a free port of the address that leads to `next_hop`, a host and port that gets every request."""
+        """Listens on a free port that can reach `next_hop`, the host and port that gets every request."""
         hop = Uri.parse(f"sip:{next_hop}")
         try:
             found = await asyncio.get_running_loop().getaddrinfo(hop.host, None, type=socket.SOCK_DGRAM)
@@ -66,7 +67,7 @@ class Endpoint:
 
     @property
     def calls(self) -> list[AwaitedCall]:
-        """Those that have not ended."""
+        """The calls that have not ended."""
         return [call for call in (*self.placed, *self.offered) if not call.core.ended]
 
     def call(
@@ -103,7 +104,7 @@ class Endpoint:
             self.shell.close()
 
     async def _leave(self) -> None:
-        """What else there is to undo before the sockets close."""
+        """A subclass's clean-up, which runs before the sockets close."""
 
     def _send(self, message: Message, flow: Flow) -> None:
         """Withholds the 100 that a transaction sends of its own accord, so that a callee can stay silent."""
@@ -111,8 +112,17 @@ class Endpoint:
             told = (call.invite.via.branch for call in reversed(self.offered) if call.said_trying)
             if message.via.branch not in told:
                 return
-        for each in self.on_wire(message):
-            self.shell.send(each, flow)
+        if not self.outlet.hooks:
+            self._transmit(message, flow)
+            return
+        for data in self.outlet.outgoing(bytes(message)):
+            try:
+                self._transmit(parse(data), flow)
+            except SipError:
+                self.shell.send_octets(data, flow)
+
+    def _transmit(self, message: Message, flow: Flow) -> None:
+        self.shell.send(message, flow)
 
     def _on_invite(self, transaction: ServerTransaction) -> None:
         call = IncomingCall(self.agent, self.flow, self.address.host, transaction)

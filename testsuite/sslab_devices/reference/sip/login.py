@@ -1,19 +1,12 @@
 """The UE's answers to the challenges of the IMS: AKA (RFC 3310), or a password."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from sslab.protocols import aka, digest
 from sslab.protocols.digest import Challenge, Credentials
 from sslab.protocols.sip.message import Request, Response, new_token
 from sslab_devices.actions import DeviceError
-
-Card = Callable[[aka.Usim, bytes, bytes], bytes]
-"""From RAND and AUTN to RES."""
-
-
-def genuine_card(usim: aka.Usim, rand: bytes, autn: bytes) -> bytes:
-    return usim.authenticate(rand, autn)[0]
+from sslab_devices.faults import Behaviour
 
 
 @dataclass
@@ -21,7 +14,7 @@ class Login:
     impi: str
     password: str = field(repr=False)
     usim: aka.Usim = field(repr=False)
-    card: Card = genuine_card
+    behaviour: Behaviour = Behaviour.NONE
 
     def take(self, response: Response, header: str) -> "Answerer":
         """The first challenge in `header` whose algorithm is known."""
@@ -35,6 +28,13 @@ class Login:
             raise DeviceError(f"the challenge is malformed: {error}") from None
         raise DeviceError(f"the {response.status} has no challenge for {digest.MD5} or {digest.AKA_V1}")
 
+    def gives_up_at(self, answerer: "Answerer") -> bool:
+        if answerer.false_network:
+            return Behaviour.GIVES_UP_AT_WRONG_MAC in self.behaviour
+        if answerer.auts:
+            return Behaviour.GIVES_UP_AT_STALE_SQN in self.behaviour
+        return Behaviour.GIVES_UP_AT_CHALLENGE in self.behaviour
+
     def for_proxy(self, request: Request, response: Response) -> str | None:
         try:
             return self.take(response, "Proxy-Authenticate").credentials(request).format()
@@ -42,13 +42,19 @@ class Login:
             return None
 
     def _run_aka(self, challenge: Challenge) -> "Answerer":
+        rand, autn = digest.read_aka_nonce(challenge.nonce)
         try:
-            res = self.card(self.usim, *digest.read_aka_nonce(challenge.nonce))
+            self.usim.authenticate(rand, autn)
         except aka.SyncFailure as failure:
-            return Answerer(self.impi, challenge, b"", auts=failure.auts)
+            if Behaviour.ACCEPTS_STALE_SQN not in self.behaviour:
+                return Answerer(self.impi, challenge, b"", auts=failure.auts)
         except aka.MacFailure:
-            return Answerer(self.impi, challenge, b"", false_network=True)
-        return Answerer(self.impi, challenge, res)
+            if Behaviour.RESYNCHRONISES_AT_WRONG_MAC in self.behaviour:
+                auts = aka.make_auts(self.usim.algorithm, rand, self.usim.sqn)
+                return Answerer(self.impi, challenge, b"", auts=auts)
+            if Behaviour.ACCEPTS_WRONG_MAC not in self.behaviour:
+                return Answerer(self.impi, challenge, b"", false_network=True)
+        return Answerer(self.impi, challenge, self.usim.algorithm.f234(rand)[0])
 
 
 @dataclass

@@ -8,7 +8,8 @@ from sslab.config.sim import algorithm_of
 from sslab.protocols.aka import Usim
 from sslab.v1.hss_pb2 import SIP_AUTH_GIBA, Subscription
 from sslab_devices.actions import DeviceError, Network
-from sslab_devices.faults.sip import Fault, combined
+from sslab_devices.faults import Behaviour, behaviour_of, named
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.sip.endpoint import Endpoint
 from sslab_devices.reference.sip.login import Login
 from sslab_devices.reference.sip.registration import Registration
@@ -16,8 +17,7 @@ from sslab_devices.reference.sip.registration import Registration
 
 class Phone(Endpoint):
     registration: Registration
-    fault: Fault
-    """All of its faults as one."""
+    behaviour: Behaviour
 
     @classmethod
     async def open(
@@ -29,16 +29,15 @@ class Phone(Endpoint):
         faults: Collection[str] = (),
         usim: Usim | None = None,
     ) -> Self:
-        fault = combined(faults)
+        chosen = named(faults)
         phone = await cls.towards(network.sip, network.public_identity, transport=transport)
+        phone.behaviour = behaviour_of(chosen)
+        phone.outlet = Outlet(fault.sip for fault in chosen)
         usim = usim or Usim(algorithm_of(subscription.sim))
-        login = Login(network.private_identity, subscription.password, usim, fault.card)
+        login = Login(network.private_identity, subscription.password, usim, phone.behaviour)
         giba = subscription.subscriber.sip_auth == SIP_AUTH_GIBA
-        phone.fault = fault
         phone.registration = Registration(phone, network.domain, login, giba=giba)
-        phone.registration.edit = fault.register
         phone.agent.credentials = login.for_proxy
-        phone.on_wire = fault.wire
         return phone
 
     async def register(self) -> None:

@@ -20,12 +20,12 @@ from sslab_devices.reference.sip.login import Answerer, Login
 
 EXPIRES = 600_000
 MAX_ATTEMPTS = 5
-"""REGISTER requests for one registration."""
+"""The most REGISTER requests for one registration."""
 RETRY_TIME = 30
 
 
 class Refresher:
-    """Does its work again when half of a granted time has passed."""
+    """Repeats a request when half of the granted time has passed."""
 
     def __init__(self, endpoint: Endpoint, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
         self._shell = endpoint.shell
@@ -33,7 +33,7 @@ class Refresher:
         self._timer: Timer | None = None
 
     def granted(self, seconds: int) -> None:
-        """0 stops it."""
+        """Schedules the next refresh, or none for 0 seconds."""
         if self._timer:
             self._timer.cancel()
         if seconds:
@@ -44,8 +44,8 @@ class Registration:
     def __init__(self, endpoint: Endpoint, domain: str, login: Login, *, giba: bool) -> None:
         self.registered = False
         self.events = RegEvents(endpoint)
-        self.edit: Callable[[Request], Request | None] = lambda request: request
-        """Has each REGISTER before it is sent. None gives the registration up."""
+        self.edit: Callable[[Request], Request] = lambda request: request
+        """Lets test equipment add to each REGISTER."""
         self._endpoint = endpoint
         self._domain = domain
         self._login = login
@@ -88,9 +88,9 @@ class Registration:
             answerer = self._answerer
             if answerer and (answerer.auts or answerer.false_network):
                 self._answerer = None
-            if not (request := self.edit(self._request(expires, answerer))):
+            if answerer and self._login.gives_up_at(answerer):
                 raise DeviceError("the registration was given up")
-            response = await self._endpoint.exchange(request)
+            response = await self._endpoint.exchange(self.edit(self._request(expires, answerer)))
             if answerer and answerer.false_network:
                 raise DeviceError("the network failed authentication: the MAC in AUTN is wrong")
             if response.status < 300:
@@ -136,7 +136,7 @@ class Registration:
 
 
 class RegEvents:
-    """A network that refuses the subscription leaves the UE registered."""
+    """The subscription to the reg event. If the network refuses it, the UE stays registered."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.active = False
@@ -158,7 +158,7 @@ class RegEvents:
         self._conclude(response)
 
     def stop(self) -> None:
-        """The last NOTIFY is still answered."""
+        """Stops refreshing. The last NOTIFY is still answered."""
         self.active = False
         self._refresher.granted(0)
 

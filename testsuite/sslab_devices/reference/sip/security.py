@@ -1,8 +1,7 @@
-"""The reference UE with IMS security (TS 33.203 clause 7), and the mistakes that it can be given."""
+"""The reference UE with IMS security (TS 33.203 clause 7)."""
 
 import asyncio
 import secrets
-from collections.abc import Collection
 
 from sslab.config.devicefile import IpsecAlgorithms
 from sslab.net.ipsec.associations import Associations, Pair, Protected
@@ -17,41 +16,27 @@ from sslab.protocols.sip.message import Message, Request, Response
 from sslab.protocols.sip.sec_agree import End, Offer
 from sslab.protocols.sip.transactions import TIMEOUT, Flow
 from sslab_devices.actions import DeviceError
+from sslab_devices.faults import Behaviour
 from sslab_devices.faults.sip_tampering import kind
 from sslab_devices.reference.sip.phone import Phone
 
-FAULTS = {
-    "ipsec_no_offer": "sends neither Security-Client nor sec-agree",
-    "ipsec_unknown_algorithm": "offers only an integrity algorithm that does not exist",
-    "ipsec_wrong_verify": "leaves the last mechanism out of Security-Verify",
-    "ipsec_changed_client": "changes Security-Client when it answers the challenge",
-    "ipsec_bad_icv": "spoils the ICV of every packet",
-    "ipsec_plain_answer": "answers the challenge without ESP",
-    "ipsec_plain_contact": "registers its unprotected port",
-    "ipsec_plain_invite": "sends INVITE without ESP",
-    "ipsec_plain_ack": "sends ACK without ESP",
-    "ipsec_plain_response": "responds to BYE without ESP",
-    "ipsec_plain_refresh": "refreshes and ends its registration without ESP",
-    "ipsec_same_spis": "offers the SPIs in use for new associations",
-    "ipsec_answers_over_old": "answers a new challenge over the old associations",
-    "ipsec_keeps_old": "goes on with the old associations after a re-authentication",
-    "ipsec_old_verify": "goes back to its first Security-Verify after a re-authentication",
-    "ipsec_plain_retry": "de-registers with a wrong Security-Verify, and when refused, without ESP",
-    "ipsec_replays": "sends every ESP packet twice, which the cases tolerate",
+_PLAIN = {
+    "INVITE": Behaviour.PLAIN_INVITE,
+    "ACK": Behaviour.PLAIN_ACK,
+    "200 BYE": Behaviour.PLAIN_BYE_RESPONSE,
 }
-_IN_CLEAR = {"ipsec_plain_invite": "INVITE", "ipsec_plain_ack": "ACK", "ipsec_plain_response": "200 BYE"}
-_UNMARKED = ("REGISTER", "ACK", "CANCEL")
+_WITHOUT_SEC_AGREE = ("REGISTER", "ACK", "CANCEL")
 _UNHEARD_WAIT = 2.0
 """How long a UE whose packets cannot arrive waits for a response."""
 
 
 class SecurePhone(Phone):
-    """`open` it, then `protect` it."""
+    """A phone with IPsec. Call `protect` after `open`."""
 
     shell_type = ProtectedShell
     shell: ProtectedShell
 
-    async def protect(self, settings: IpsecAlgorithms, usim: aka.Usim, faults: Collection[str]) -> None:
+    async def protect(self, settings: IpsecAlgorithms, usim: aka.Usim) -> None:
         await self.shell.protect(self.address.host, 0)
         self._algorithms = [
             (alg, ealg)
@@ -59,7 +44,6 @@ class SecurePhone(Phone):
             if settings.alg in (None, alg) and settings.ealg in (None, ealg)
         ]
         self._usim = usim
-        self._faults = faults
         self._plain = self.flow
         self._established: Associations | None = None
         self._challenge: Response | None = None
@@ -72,17 +56,19 @@ class SecurePhone(Phone):
             return await super().exchange(request, dialog)
         temporary = self._set_up_temporary(request)
         over = temporary or self._established
-        if self._has("plain_answer") or (self._has("plain_refresh") and not temporary):
+        if Behaviour.PLAIN_ANSWER in self.behaviour or (
+            Behaviour.PLAIN_REFRESH in self.behaviour and not temporary
+        ):
             over = None
-        elif self._has("answers_over_old"):
+        elif Behaviour.ANSWERS_OVER_OLD_ASSOCIATIONS in self.behaviour:
             over = self._established or over
         leaving = (request.get("Contact") or "").endswith(";expires=0")
-        if over and leaving and self._has("plain_retry"):
+        if over and leaving and Behaviour.PLAIN_RETRY in self.behaviour:
             return await self._leave_in_clear(over, request)
-        response = await self._register_over(over, request, answering=bool(temporary))
+        response = await self._register_over(over, request)
         self._challenge = response if response.status == 401 else None
         if temporary:
-            self._offered = self._offered if self._has("same_spis") else self._new_end()
+            self._offered = self._offered if Behaviour.REUSES_SPIS in self.behaviour else self._new_end()
             self._conclude(temporary, accepted=response.status < 300)
         if (leaving and response.status < 300) or response.status in (408, 503):
             self._use(None)
@@ -90,37 +76,33 @@ class SecurePhone(Phone):
 
     async def _leave_in_clear(self, over: Associations, request: Request) -> Response:
         self._verify[over] = self._verify[over][:-1]
-        await self._register_over(over, request.copy(), answering=False)
+        await self._register_over(over, request.copy())
         responses: asyncio.Queue[Response] = asyncio.Queue()
         self.agent.request(request, self._plain, responses.put_nowait)
         return await responses.get()
 
-    async def _register_over(self, over: Associations | None, request: Request, answering: bool) -> Response:
+    async def _register_over(self, over: Associations | None, request: Request) -> Response:
         flow = self._flow_over(over)
         if contact := request.get("Contact"):
-            own = NameAddr.parse(self.agent.contact(self._plain if self._has("plain_contact") else flow))
+            own = NameAddr.parse(self.agent.contact(flow))
             request.set("Contact", NameAddr.parse(contact)._replace(uri=own.uri))
-        if not self._has("no_offer"):
+        if Behaviour.OFFERS_NO_IPSEC not in self.behaviour:
             offers = [Offer(*pair, self._offered) for pair in self._algorithms]
-            if self._has("unknown_algorithm"):
-                offers = [each._replace(alg="hmac-unknown") for each in offers]
-            if answering and self._has("changed_client"):
-                offers.append(offers[0])
             request.add("Security-Client", ", ".join(map(str, offers)))
             self._require(request, over)
         responses: asyncio.Queue[Response] = asyncio.Queue()
         self.agent.request(request, flow, responses.put_nowait)
         try:
             return await asyncio.wait_for(
-                responses.get(), _UNHEARD_WAIT if over and self._has("bad_icv") else None
+                responses.get(), _UNHEARD_WAIT if over and Behaviour.SPOILS_ICV in self.behaviour else None
             )
         except TimeoutError:
             raise DeviceError("the protected REGISTER got no response") from None
 
     def _set_up_temporary(self, request: Request) -> Associations | None:
-        """None unless the request answers a challenge that the card has accepted."""
+        """The temporary associations, if the request answers a challenge that the card has accepted."""
         challenge, authorization = self._challenge, request.get("Authorization")
-        if not challenge or not authorization or self._has("no_offer"):
+        if not challenge or not authorization or Behaviour.OFFERS_NO_IPSEC in self.behaviour:
             return None
         credentials = Credentials.parse(authorization)
         if credentials.auts or not credentials.response:
@@ -141,13 +123,13 @@ class SecurePhone(Phone):
     def _conclude(self, temporary: Associations, *, accepted: bool) -> None:
         if not accepted:
             self._remove(temporary)
-        elif not (self._established and self._has("keeps_old")):
-            if self._established and self._has("old_verify"):
+        elif not (self._established and Behaviour.KEEPS_OLD_ASSOCIATIONS in self.behaviour):
+            if self._established and Behaviour.KEEPS_OLD_SECURITY_VERIFY in self.behaviour:
                 self._verify[temporary] = self._verify[self._established]
             self._use(temporary)
 
     def _use(self, associations: Associations | None) -> None:
-        """The old ones outlast any transaction that is under way."""
+        """Switches to these associations. The old ones outlast any transaction that is under way."""
         if old := self._established:
             self.shell.timers.after(TIMEOUT, lambda: self._remove(old))
         self._established, self.flow = associations, self._flow_over(associations)
@@ -162,7 +144,7 @@ class SecurePhone(Phone):
         return Protected.over(self._plain.transport, associations.client) if associations else self._plain
 
     def _new_end(self) -> End:
-        """The client port is no socket's: it exists only inside ESP."""
+        """New SPIs and ports. The client port has no socket: it exists only inside ESP."""
         port_s = self.shell.protected_port or 0
         taken = {port_s, self.address.port, *(each.own.port_c for each in self._verify)}
         while (port_c := 20_000 + secrets.randbelow(10_000)) in taken:
@@ -173,22 +155,25 @@ class SecurePhone(Phone):
         request.add("Require", sec_agree.TAG)
         request.add("Proxy-Require", sec_agree.TAG)
         if over:
-            listed = self._verify[over]
-            request.add("Security-Verify", ", ".join(listed[:-1] if self._has("wrong_verify") else listed))
+            request.add("Security-Verify", ", ".join(self._verify[over]))
 
     def _send(self, message: Message, flow: Flow) -> None:
-        if any(_IN_CLEAR.get(name) == kind(message) for name in self._faults):
-            self.shell.send_octets(bytes(message), self._plain)
-            return
-        if isinstance(message, Request) and message.method not in _UNMARKED and self._established:
+        over = None if self._is_plain(message) else self._established
+        if over and isinstance(message, Request) and message.method not in _WITHOUT_SEC_AGREE:
             message = message.copy()
-            self._require(message, self._established)
+            self._require(message, over)
         super()._send(message, flow)
 
-    def _tamper(self, pair: Pair, packet: bytes) -> list[bytes]:
-        if self._has("bad_icv"):
-            return [packet[:-1] + bytes([packet[-1] ^ 1])]
-        return [packet] * (2 if self._has("replays") else 1)
+    def _transmit(self, message: Message, flow: Flow) -> None:
+        if self._is_plain(message):
+            self.shell.send_octets(bytes(message), self._plain)
+        else:
+            super()._transmit(message, flow)
 
-    def _has(self, fault: str) -> bool:
-        return f"ipsec_{fault}" in self._faults
+    def _is_plain(self, message: Message) -> bool:
+        return bool(self.behaviour & _PLAIN.get(kind(message), Behaviour.NONE))
+
+    def _tamper(self, pair: Pair, packet: bytes) -> list[bytes]:
+        if Behaviour.SPOILS_ICV in self.behaviour:
+            return [packet[:-1] + bytes([packet[-1] ^ 1])]
+        return [packet] * (2 if Behaviour.REPLAYS_ESP in self.behaviour else 1)

@@ -6,7 +6,8 @@ from yarl import URL
 
 from sslab.protocols import aka, digest, gba
 from sslab_devices.actions import DeviceError
-from sslab_devices.reference.ut.http import PRODUCT, AnswerHook, Http, Reply, Request, answer
+from sslab_devices.faults.fault import Signing
+from sslab_devices.reference.ut.http import PRODUCT, Http, Reply, Request, answer
 from sslab_devices.reference.ut.settings import UtSettings
 
 
@@ -25,15 +26,15 @@ class Bootstrapper:
         self._request = Request("GET", URL(settings.bsf_url), headers)
         self._tmpi: str | None = None
 
-    async def run(self, hook: AnswerHook) -> Bootstrapped:
+    async def run(self, signing: Signing) -> Bootstrapped:
         username, challenge = await self._introduce()
         try:
-            return await self._authenticate(username, challenge, hook)
+            return await self._authenticate(username, challenge, signing)
         except aka.SyncFailure as failure:
             resync = answer(self._request, challenge, username, b"", auts=failure.auts)
         challenge = _expect(401, await self._http.send(self._request, resync.authorization())).challenge()
         try:
-            return await self._authenticate(username, challenge, hook)
+            return await self._authenticate(username, challenge, signing)
         except aka.SyncFailure:
             raise DeviceError("the BSF's sequence number is still stale after resynchronisation") from None
 
@@ -51,11 +52,11 @@ class Bootstrapper:
         return await self._http.send(self._request, name.format())
 
     async def _authenticate(
-        self, username: str, challenge: digest.Challenge, hook: AnswerHook
+        self, username: str, challenge: digest.Challenge, signing: Signing
     ) -> Bootstrapped:
         rand, autn = digest.read_aka_nonce(challenge.nonce)
         res, ck, ik = self._settings.usim.authenticate(rand, autn)
-        sent = hook(answer(self._request, challenge, username, res))
+        sent = answer(self._request, challenge, username, res).signed(signing)
         if sent is None:
             raise DeviceError("the BSF's challenge was left unanswered")
         reply = _expect(200, await self._http.send(self._request, sent.authorization()))

@@ -6,16 +6,17 @@ from functools import partial
 from sslab.errors import UsageError
 from sslab.protocols import aka, digest, gba, xml
 from sslab_devices.actions import DeviceError, Unsupported
-from sslab_devices.faults import ut as fault_table
-from sslab_devices.faults.ut import ACTIVATE, DEACTIVATE, Fault
+from sslab_devices.faults import Behaviour, Fault, behaviour_of, named
+from sslab_devices.faults.fault import ACTIVATE, DEACTIVATE, Authentication
 from sslab_devices.faults.ut_tampering import Edit
+from sslab_devices.outlet import Outlet
 from sslab_devices.reference.ut import styles
-from sslab_devices.reference.ut.draft import Draft, document
 from sslab_devices.reference.ut.http import Http
-from sslab_devices.reference.ut.login import SCHEMES, Hooks, Login
-from sslab_devices.reference.ut.services import SERVICES, Service
+from sslab_devices.reference.ut.login import SCHEMES, Login
 from sslab_devices.reference.ut.settings import UtSettings
 from sslab_devices.reference.ut.xcap import Outdated, Xcap
+from sslab_devices.simservs.draft import Draft, document
+from sslab_devices.simservs.services import SERVICES, Service
 
 _DEACTIVATIONS: dict[str, tuple[str, Callable[[Draft], None]]] = {
     "rule": ("adds rule-deactivated to the rule's conditions", Draft.deactivate_rules),
@@ -25,7 +26,6 @@ _DEACTIVATIONS: dict[str, tuple[str, Callable[[Draft], None]]] = {
 
 STYLES = {name: style.description for name, style in styles.STYLES.items()}
 DEACTIVATIONS = {name: description for name, (description, _) in _DEACTIVATIONS.items()}
-FAULTS = {name: fault.description for name, fault in fault_table.FAULTS.items()}
 
 
 class UtClient:
@@ -41,11 +41,12 @@ class UtClient:
         faults: Collection[str] = (),
     ) -> None:
         self._settings = settings
-        self._faults = [fault_table.FAULTS[_known("fault", name, FAULTS)] for name in faults]
+        self._faults = named(faults)
         needed_style = next((fault.style for fault in self._faults if fault.style), None)
         self._style = styles.STYLES[needed_style or _known("style", style, STYLES)]
         _, self._switch_off = _DEACTIVATIONS[_known("deactivation", deactivation, DEACTIVATIONS)]
         self._http = Http(settings.tls)
+        self._http.outlet = Outlet(fault.http for fault in self._faults)
         self._login = Login(self._http, settings, _known("auth", auth, SCHEMES))
         self._last_written = document()
 
@@ -65,7 +66,7 @@ class UtClient:
         if name not in SERVICES:
             raise Unsupported(f"the reference UE has no service {name!r}")
         faults = [fault for fault in self._faults if operation in fault.during]
-        if any(fault.silent for fault in faults):
+        if Behaviour.IGNORES_UT_ACTIONS in behaviour_of(faults):
             return
         if not self._style.keeps_login:
             self._login.forget()
@@ -78,17 +79,19 @@ class UtClient:
             raise DeviceError(f"cannot {operation} {name}: {error}") from None
 
     async def _update(self, service: Service, target: str, edit: Edit, faults: list[Fault]) -> None:
-        hooks = next((fault.hooks for fault in faults if fault.hooks), Hooks())
-        xcap = Xcap(self._login, hooks, self._settings, self._style.dialect)
+        wrong = (fault.authentication for fault in faults if fault.authentication)
+        self._login.authentication = next(wrong, Authentication())
+        xcap = Xcap(self._login, self._settings, self._style.dialect)
         stored = await xcap.get_document() if self._style.reads_first else self._last_written
         draft = Draft(stored, service.element, self._style.rules(service), target)
         edit(draft)
-        write = self._style.write
-        for fault in faults:
-            if fault.edit:
-                fault.edit(draft)
-                write = fault.write
-        await write(xcap, draft)
+        spoilers = [fault.draft for fault in faults if fault.draft]
+        for spoil in spoilers:
+            spoil(draft)
+        if Behaviour.DELETES_DOCUMENT in behaviour_of(faults):
+            await xcap.delete_document()
+        elif Behaviour.WRITES_NOTHING not in behaviour_of(faults):
+            await (styles.write_document if spoilers else self._style.write)(xcap, draft)
         self._last_written = draft.root
 
 

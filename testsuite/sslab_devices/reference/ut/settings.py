@@ -25,4 +25,4 @@ class UtSettings:
     password: str = field(repr=False)
     usim: Usim = field(repr=False)
     tls: UtTls | None = None
-    """With it, its origin takes the place of those of `xcap_root` and `bsf_url`."""
+    """If given, its origin replaces the origins of `xcap_root` and `bsf_url`."""

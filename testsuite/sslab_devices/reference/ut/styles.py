@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from sslab.protocols import xml
 from sslab.protocols.xml import Element
-from sslab_devices.reference.ut.draft import Draft
-from sslab_devices.reference.ut.services import Rule, Service
 from sslab_devices.reference.ut.xcap import Dialect, Xcap
+from sslab_devices.simservs.draft import Draft
+from sslab_devices.simservs.services import Rule, Service
 
 Writer = Callable[[Xcap, Draft], Awaitable[None]]
 

@@ -13,7 +13,7 @@ from sslab.protocols.simservs.names import AUID, CP, DOCUMENT_NAME, MEDIA_TYPE, 
 from sslab.protocols.xml import Element
 from sslab_devices.actions import DeviceError
 from sslab_devices.reference.ut.http import Reply, Request
-from sslab_devices.reference.ut.login import Hooks, Login
+from sslab_devices.reference.ut.login import Login
 from sslab_devices.reference.ut.settings import UtSettings
 
 _PREFIXES = {SS: "", CP: "cp:", OCP: "ocp:"}
@@ -35,9 +35,8 @@ class Dialect:
 class Xcap:
     """The requests of one operation. Each write is conditional on the last ETag seen."""
 
-    def __init__(self, login: Login, hooks: Hooks, settings: UtSettings, dialect: Dialect) -> None:
+    def __init__(self, login: Login, settings: UtSettings, dialect: Dialect) -> None:
         self._login = login
-        self._hooks = hooks
         self._dialect = dialect
         self._impu = settings.impu
         xui = quote(settings.impu, safe=":@+;=")
@@ -87,7 +86,7 @@ class Xcap:
             headers["Content-Type"] = media_type
         if self._etag and method != "GET":
             headers["If-Match"] = self._etag
-        reply = await self._login.send(Request(method, self._url(selector), headers, body), self._hooks)
+        reply = await self._login.send(Request(method, self._url(selector), headers, body))
         if reply.status not in (200, 201):
             refusal = Outdated if reply.status == 412 else DeviceError
             raise refusal(f"the XCAP server answered {method} with {reply.status}{_phrase(reply)}")

@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 from sslab.protocols import xml
 from sslab.protocols.simservs.names import CP, OCP, SS
 from sslab.protocols.xml import Element
-from sslab_devices.reference.ut.services import Rule
+from sslab_devices.simservs.services import Rule
 
 NAMESPACES = {"": SS, "cp": CP, "ocp": OCP}
 DEACTIVATED = "<rule-deactivated/>"

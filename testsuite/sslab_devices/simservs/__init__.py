@@ -1,0 +1,1 @@
+"""The reference UE's simservs document: the services of its menu, and the draft that it edits."""
