@@ -12,9 +12,8 @@ from sslab.config.labfile import Lab
 from sslab.errors import UsageError
 from sslab.net.rpc import Code, RpcError
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from sslab_cases import CASES
+from sslab_cases import CASES, SERVER_ROWS
 from sslab_cases.benches.parties import GROUPS, Party, fixed, parties
-from sslab_cases.ts103975.sip import ROWS
 from sslab_cli import remote
 from sslab_cli.catalogue import device_file
 from sslab_runner.catalogue import select
@@ -28,7 +27,9 @@ def show(patterns: list[str], device: Path | None, lab: str | None, *, as_json: 
         if not file.server:
             raise UsageError(f"{device} describes no server; give it `server: {{isc: HOST:PORT}}`")
         domain, cases = file.server.domain, [case for case in cases if all(map(file.supports, case.needs))]
-    casts = {case.id: parties(ROWS[case.id], domain, fixed) for case in cases if case.id in ROWS}
+    casts = {
+        case.id: parties(SERVER_ROWS[case.id], domain, fixed) for case in cases if case.id in SERVER_ROWS
+    }
     if not casts:
         raise UsageError("none of these cases tests a server; try '103975/CUG_N*' or 'lab/cug/*'")
     by_name = {party.name: party for cast in casts.values() for party in cast.values()}

@@ -1,6 +1,6 @@
 """The catalogue: one package a specification, and `lab` for the lab's own cases."""
 
-from sslab_cases.lab import effect, ut
+from sslab_cases.lab import cug, effect, ut
 from sslab_cases.lab.gsm import accesses, mobility, operations
 from sslab_cases.lab.ims import calls as ims_calls
 from sslab_cases.lab.ims import ipsec, registration
@@ -19,6 +19,7 @@ CASES = cases_in(
     ipsec,
     sip_terminal,
     sip,
+    cug,
     isdn_terminal,
     isdn,
     isdn_calls,
@@ -30,3 +31,5 @@ CASES = cases_in(
     operations,
     accesses,
 )
+SERVER_ROWS = sip.ROWS | cug.ROWS
+"""The rows of the cases that test an application server, by case id."""

@@ -26,6 +26,8 @@ class Wire:
     def __init__(self) -> None:
         self.events: list[WireEvent] = []
         """In order of arrival, which is the order of time within each service."""
+        self.keeps: Callable[[WireEvent], bool] = lambda event: True
+        """Which of the tap's events are kept. A bench that records a hop itself leaves that hop out."""
         self._call: grpc.aio.StreamStreamCall[WatchRequest, WatchResponse] | None = None
         self._reader: asyncio.Task[None] | None = None
         self._asked = self._answered = self._octets = 0
@@ -41,7 +43,7 @@ class Wire:
             try:
                 async for response in call:
                     self._answered = max(self._answered, response.serial)
-                    self.record(*response.events)
+                    self.record(*filter(self.keeps, response.events))
                     if self._ended:
                         return
                 self._ended = LabError("the lab stopped")

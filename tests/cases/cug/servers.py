@@ -9,13 +9,16 @@ from sslab.net.sip_shell import Shell
 from sslab.protocols import cug
 from sslab.protocols.sip import body, reason
 from sslab.protocols.sip.headers import NameAddr
+from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.proxy import Relay, onward
 from sslab.protocols.sip.transactions import Flow
+from sslab_cases import SERVER_ROWS
 from sslab_cases.benches.parties import fixed, parties
 from sslab_cases.messages.cug_rows import HOME, Role
-from sslab_cases.ts103975.sip import ROWS
 from sslab_devices.reference.sip import Endpoint
+from sslab_runner.run import Run
 from tests.support.lab import DOMAIN
+from tests.support.observers import Unobserved
 
 WITHIN = cug.GroupCall(*HOME.value)
 UNCHANGED = object()
@@ -28,6 +31,12 @@ def case_id(name):
 def server_file(address, *, timeout=2.0, ics=None, **server):
     ixit = Ixit(timeout=timeout, silence=0.15)
     return DeviceFile(name="server", server=Server(isc=str(address), **server), ixit=ixit, ics=ics or {})
+
+
+async def run_side_by_side(client, cases, device=None):
+    run = await Run.start(client, device, Unobserved())
+    await run.judge_all(cases, jobs=16)
+    return run.reports
 
 
 class Invite:
@@ -44,7 +53,7 @@ class Invite:
     def reject(self, status, cause=None):
         self.transaction.reply(status, [reason.header(cause)] if cause else [])
 
-    def forward(self, data=UNCHANGED, *, to=None, parts=None, without=(), screen=None):
+    def forward(self, data=UNCHANGED, *, to=None, parts=None, without=(), headers=(), screen=None):
         request = onward(self.request)
         request.pop("Route")
         if data is not UNCHANGED:
@@ -52,17 +61,31 @@ class Invite:
         if to:
             request.retarget(to)
         request.remove(*without)
+        for name, value in headers:
+            request.set(name, value)
         hop = NameAddr.parse(request.first("Route")).uri
         return self.relay.fork(request, Flow("UDP", hop.host, hop.port), screen)
 
-    async def offer(self):
+    async def offer(self, data=None):
         """Delivers the call, and returns on the callee's refusal, which the caller does not get."""
         refused = asyncio.Event()
-        self.forward(None, screen=lambda response: response.status < 300 or refused.set())
+        self.forward(data, screen=lambda response: response.status < 300 or refused.set())
         await refused.wait()
 
     def divert(self, data=WITHIN):
         self.forward(data, to=self.target)
+
+    def send(self, message):
+        """Sends it outside any transaction."""
+        self.shell.send(message, self.transaction.flow)
+
+    def request_to_caller(self, method, tag):
+        """Sends a request in the caller's dialog, in which the other end has that tag."""
+        invite = self.request
+        fields = [("From", f"{invite.get('To')};tag={tag}"), ("To", invite.get("From"))]
+        fields += [("Call-ID", invite.call_id), ("CSeq", f"1 {method}"), ("Contact", "<sip:127.0.0.1:9>")]
+        request = Request.build(method, NameAddr.parse(invite.get("Contact")).uri, fields)
+        self.shell.layer.request(request, self.transaction.flow, lambda response: None)
 
 
 class Proxy:
@@ -83,7 +106,7 @@ class Proxy:
 
 
 def target_of(name):
-    target = parties(ROWS[case_id(name)], DOMAIN, fixed).get(Role.TARGET)
+    target = parties(SERVER_ROWS[case_id(name)], DOMAIN, fixed).get(Role.TARGET)
     return target and target.uri
 
 
@@ -110,8 +133,10 @@ async def b2bua(name):
         def leg(to, data):
             sdp = [part for part in body.parts(incoming.invite) if part.content_type == "application/sdp"]
             anchored = [sdp[0]._replace(content=sdp[0].content.replace(b"s=-", b"s=anchored"))]
-            route = [("Route", incoming.invite.values("Route")[1])]
-            return server.call(to, headers=route, parts=cug.replaced(anchored, data)).final()
+            caller = incoming.invite.get("P-Asserted-Identity")
+            headers = [("Route", incoming.invite.values("Route")[1]), ("From", caller)]
+            headers.append(("P-Asserted-Identity", caller))
+            return server.call(to, headers=headers, parts=cug.replaced(anchored, data)).final()
 
         final = await leg(incoming.invite.target, WITHIN if served.params["sescase"] == "orig" else None)
         if final.status == 486:
@@ -131,14 +156,3 @@ async def b2bua(name):
         yield server
     finally:
         server.shell.close()
-
-
-def two_pass(callee, target=lambda invite: invite.forward(None)):
-    """Right for the caller, with a script for the callee's side and one for the target's."""
-
-    def script(invite):
-        if invite.originating:
-            return invite.forward(WITHIN)
-        return target(invite) if invite.for_target else callee(invite)
-
-    return script

@@ -1,68 +1,37 @@
-"""The network cases as a user runs them: on the lab's own server, and on a second lab as somebody else's."""
+"""The network cases on the lab's own server, and what describes somebody else's."""
 
 import json
-import subprocess
 
 import pytest
 
 from sslab.config.devicefile import DeviceFile, load_device
 from sslab.errors import UsageError
 from sslab.v1.collector_pb2 import VERDICT_NOT_APPLICABLE, VERDICT_PASS
-from sslab_cases.ts103975.sip import ROWS
-from tests.cases.cug.servers import case_id, server_file
-from tests.support import tshark
+from sslab_cases import CASES, SERVER_ROWS
+from sslab_cases.messages.cug_rows import Conference, Diverted
+from sslab_cli import provisioning
+from sslab_runner.catalogue import select
+from tests.cases.cug.servers import case_id, run_side_by_side, server_file
 from tests.support.devices import reference
-from tests.support.lab import RunningLab, sslab
-from tests.support.tools import need
-
-NETWORK = ("103975/CUG_N*/sip", "lab/cug/*")
 
 
-def run_all(lab, out, *options):
-    done = sslab("run", *NETWORK, "--lab", lab["control"], "--out", out, *options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    cases = {case["id"]: case for case in json.loads((out / "results.json").read_text())["cases"]}
-    assert list(cases) == list(ROWS)
-    assert {(case["verdict"], *case["findings"]) for case in cases.values()} == {("pass",)}
-    return {id: out / case["capture"] for id, case in cases.items()}
+async def test_the_purposes_and_the_services_pass_on_the_labs_server(client):
+    """test_tables.py runs the lab's other rows."""
+    purposes = [id for id in SERVER_ROWS if id.startswith("103975/")]
+    services = [id for id, row in SERVER_ROWS.items() if isinstance(row, Conference | Diverted)]
+    reports = await run_side_by_side(client, select(CASES, purposes + services))
+    assert len(purposes) == 30
+    assert {(each.verdict, each.result.reason, *each.result.findings) for each in reports} == {("pass", "")}
+    assert {event.service for report in reports for event in report.events} == {"runner"}
 
 
-def assert_all_decode(captures, merged):
-    """One run of tshark for all."""
-    need("mergecap")
-    subprocess.run(["mergecap", "-a", "-w", merged, *captures.values()], check=True)
-    tshark.assert_decodes(merged)
+def test_subscribers_are_the_same_in_any_selection(capsys):
+    def printed(*patterns):
+        provisioning.show(list(patterns), None, None, as_json=True)
+        return json.loads(capsys.readouterr().out)
 
-
-def test_all_pass_on_the_labs_server_and_tshark_reads_them(lab, tmp_path):
-    captures = run_all(lab, tmp_path / "out")
-    assert sum(id.startswith("103975/") for id in captures) == 30
-    assert_all_decode(captures, tmp_path / "all.pcapng")
-    refusals = tshark.fields(captures[case_id("N08_002")], "sip.Status-Code > 200", "sip.reason_cause_q850")
-    assert set(refusals) == {("55",)}
-    invites = tshark.fields(captures[case_id("orig.oae.index-oa")], 'sip.Method == "INVITE"', "xml.cdata")
-    assert list(dict.fromkeys(invites)) == [("true,5",), ("0490,00A1,10",)]
-
-
-def test_a_second_lab_passes_as_somebody_elses_server(lab, tmp_path):
-    device, config = tmp_path / "server.yaml", tmp_path / "lab.yaml"
-    device.write_text("server: {isc: '127.0.0.1:9', domain: other.example}")
-    printed = sslab("provisioning", "--device", device)
-    assert "<NoReplyTimer>5<" in printed.stdout, printed.stderr
-    config.write_text(printed.stdout)
-    with RunningLab(tmp_path / "data", config) as second:
-        assert sslab("provisioning", "--device", device, "--lab", second["control"]).returncode == 0
-        for transport in ("udp", "tcp"):
-            server = f"isc: '{second['isc']}', domain: other.example, transport: {transport}"
-            device.write_text(f"server: {{{server}}}\nixit: {{silence: 0.1}}")
-            captures = run_all(lab, tmp_path / transport, "--device", device)
-            assert_all_decode(captures, tmp_path / "all.pcapng")
-    flow = tshark.fields(captures[case_id("N01_009")], "sip", "sip.Method", "sip.Status-Code")
-    assert ["".join(frame) for frame in flow] == ["INVITE", "100", "403", "ACK"]
-
-
-def test_subscribers_are_the_same_in_any_selection():
-    whole, one = (json.loads(sslab("provisioning", "--json", *cases).stdout) for cases in ([], ["*N12_010*"]))
+    whole, one = printed(), printed("*N12_010*")
+    assert list(whole["cases"]) == list(SERVER_ROWS)
     assert len(one["lab"]["subscribers"]) == 3
     assert all(each in whole["lab"]["subscribers"] for each in one["lab"]["subscribers"])
     cast = one["cases"][case_id("N12_010")]
@@ -70,15 +39,15 @@ def test_subscribers_are_the_same_in_any_selection():
     assert "<not-registered/>" in one["simservs"][cast["callee"]]
 
 
-def test_subscribers_explains_wrong_usage(lab, tmp_path):
+def test_provisioning_explains_wrong_usage(lab, tmp_path):
     (tmp_path / "phone.yaml").write_text("subscriber: alice")
     for arguments, message in [
-        (["34.229-1/*"], "none of these cases tests a server"),
-        (["--device", tmp_path / "phone.yaml"], "describes no server"),
-        (["--lab", lab["control"]], "start that lab with the file"),
+        ((["34.229-1/*"], None, None), "none of these cases tests a server"),
+        (([], tmp_path / "phone.yaml", None), "describes no server"),
+        (([], None, str(lab["control"])), "start that lab with the file"),
     ]:
-        done = sslab("provisioning", *arguments)
-        assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+        with pytest.raises(UsageError, match=message):
+            provisioning.show(*arguments, as_json=False)
 
 
 @pytest.mark.parametrize(

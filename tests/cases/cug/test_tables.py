@@ -1,9 +1,11 @@
 """Changing any one cell of the server's tables, to any other value, fails a case."""
 
 import asyncio
+from collections import defaultdict
 
 import pytest
 
+from sslab.config.devicefile import Ixit
 from sslab.config.labfile import Lab, Ports
 from sslab.config.wiring import Address
 from sslab.service.node import Node
@@ -11,10 +13,12 @@ from sslab.service.sip import serve_sip
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_PASS
 from sslab_as import cug_tables as tables
 from sslab_as.wire import ApplicationServer
+from sslab_cases import SERVER_ROWS
 from sslab_cases.messages.cug_rows import Originating, Terminating
-from sslab_cases.ts103975.sip import ROWS
 from tests.support.depth import in_turn
+from tests.support.devices import reference
 
+TABLES = ("ORIGINATING", "SELECTED_GROUP", "TERMINATING", "REJECTIONS")
 # A call that has no group is refused as an unknown index, whatever kind of CUG call these cells say it is.
 NO_CHANGE = {
     ("SELECTED_GROUP", ("unknown index", column), outcome)
@@ -63,33 +67,28 @@ def changes(name, value):
 
 
 @pytest.mark.usefixtures("server_in_process")
-@pytest.mark.parametrize(
-    ("name", "kinds"),
-    [
-        ("ORIGINATING", Originating),
-        ("SELECTED_GROUP", Originating),
-        ("TERMINATING", Terminating),
-        ("REJECTIONS", (Originating, Terminating)),
-    ],
-)
-async def test_every_change_of_a_cell_fails_a_case(judge, monkeypatch, name, kinds):
-    table = Watched(getattr(tables, name))
-    monkeypatch.setattr(tables, name, table)
-    concerned = {cell: [] for cell in table}
-    for id in (id for id, row in ROWS.items() if isinstance(row, kinds)):
-        table.read.clear()
-        assert (await judge(id)).result.verdict == VERDICT_PASS, id
-        for cell in table.read:
-            concerned[cell].append(id)
+async def test_every_change_of_a_cell_fails_a_case(judge, monkeypatch):
+    device = reference().model_copy(update={"ixit": Ixit(silence=0.001)})
+    watched = {name: Watched(getattr(tables, name)) for name in TABLES}
+    for name, table in watched.items():
+        monkeypatch.setattr(tables, name, table)
+    concerned = defaultdict(list)
+    for id in (id for id, row in SERVER_ROWS.items() if isinstance(row, Originating | Terminating)):
+        result = (await judge(id, device)).result
+        assert (result.verdict, *result.findings) == (VERDICT_PASS,), (id, result.reason)
+        for name, table in watched.items():
+            while table.read:
+                concerned[name, table.read.pop()].append(id)
 
-    async def is_caught(cell):
-        for id in reversed(concerned[cell]):
-            if (await judge(id)).result.verdict == VERDICT_FAIL:
+    async def is_caught(name, cell):
+        for id in reversed(concerned[name, cell]):
+            if (await judge(id, device)).result.verdict == VERDICT_FAIL:
                 return True
         return False
 
-    for turn, (cell, value) in enumerate(list(table.items())):
-        for table[cell] in in_turn(changes(name, value), turn):
-            change = name, cell, table[cell]
-            assert await is_caught(cell) == (change not in NO_CHANGE), change
-        table[cell] = value
+    for name, table in watched.items():
+        for turn, (cell, value) in enumerate(list(table.items())):
+            for table[cell] in in_turn(changes(name, value), turn):
+                change = name, cell, table[cell]
+                assert await is_caught(name, cell) == (change not in NO_CHANGE), change
+            table[cell] = value

@@ -1,11 +1,14 @@
 """A row's users as subscribers: fresh ones for the lab's own server, fixed ones for somebody else's."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import unquote
 from zlib import crc32
 
 from sslab.config.labfile import Lab, subscriptions
+from sslab.protocols.sip.uri import Uri
 from sslab.v1.hss_pb2 import Subscriber, Subscription
 from sslab_cases.messages.cug_rows import (
     CD,
@@ -47,7 +50,7 @@ GROUPS = {
     _group_name(group): {"network": f"{group.value[0]:04X}", "interlock": f"{group.value[1]:04X}"}
     for group in Group
 }
-"""As the lab file gives them."""
+"""The groups, as a lab file lists them."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +71,19 @@ class Party:
     def registered(self) -> bool:
         return not self.diverts or self.diverts[0] is not CFNL
 
+    def has_number(self, uri: Uri) -> bool:
+        """Whether the URI gives this party's global number, whatever its host."""
+        return re.sub("[().-]", "", unquote(uri.user).partition(";")[0]) == self.number
+
+    def has_identity(self, uri: Uri, *other_hosts: str) -> bool:
+        if uri.scheme == "tel":
+            return self.has_number(uri)
+        at_home = uri.host.lower() in (self.domain, *other_hosts)
+        return at_home and (self.has_number(uri) or unquote(uri.user) in (self.name, self.imsi))
+
     @property
     def entry(self) -> dict[str, Any]:
-        """As the lab file gives a subscriber."""
+        """The party as a subscriber of a lab file."""
         user, index = self.user, self.role.value
         entry: dict[str, Any] = {"name": self.name, "number": self.number, "imsi": self.imsi}
         if not user.group:
@@ -91,7 +104,7 @@ class Party:
 
     @property
     def simservs(self) -> bytes | None:
-        """For a user who diverts. Deflection needs no rule, only the service."""
+        """The document of a user who diverts. Deflection needs no rule, only the service."""
         if not self.diverts:
             return None
         service, target = self.diverts
@@ -105,7 +118,7 @@ class Party:
 
 
 Naming = Callable[[str], Subscriber]
-"""From a description of a user to their name, number and IMSI."""
+"""Gives a name, a number and an IMSI to the user that a text describes."""
 
 
 def fresh(description: str) -> Subscriber:
@@ -113,7 +126,7 @@ def fresh(description: str) -> Subscriber:
 
 
 def fixed(description: str) -> Subscriber:
-    """The same in every run and every selection of cases, and shared by all rows that have such a user."""
+    """Identities that are the same in every run, and shared by all rows that have such a user."""
     serial = f"{crc32(description.encode()) % 10**8:08}"
     return Subscriber(name=description, number=f"+999{serial}", imsi=f"0010180{serial}")
 

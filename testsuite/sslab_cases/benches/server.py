@@ -1,24 +1,28 @@
 """An application server under test, the lab's own or somebody else's, with the suite on its ISC port."""
 
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import ClassVar
 
 from sslab.config.devicefile import Server
 from sslab.protocols import cug
-from sslab.protocols.identities import subscriber_key
 from sslab.protocols.sip import sdp
 from sslab.protocols.sip.body import Part
 from sslab.protocols.sip.errors import SipError
-from sslab.protocols.sip.message import Request
+from sslab.v1.collector_pb2 import VERDICT_ERROR, Step
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from sslab_cases.benches.parties import Party, fixed, fresh, parties
-from sslab_cases.benches.scscf import Reaction, Scscf
+from sslab_cases.benches.parties import Party, fixed, fresh, parties, party
+from sslab_cases.benches.scscf import Scscf
 from sslab_cases.messages import cug_rows as rows
-from sslab_cases.messages.cug_rows import Role, Row
+from sslab_cases.messages import isc
+from sslab_cases.messages.cug_rows import NOT_SUBSCRIBED, Role, Row
+from sslab_cases.messages.sip import CHATTER
 from sslab_devices.reference.sip import IncomingCall
 from sslab_devices.reference.sip.calls import DISCARD_PORT
 from sslab_runner.bench import Bench
+from sslab_runner.entries import Entry
+from sslab_runner.templates import Template
 from sslab_runner.verdicts import Ending, Failure, Inconclusive
 
 QUIET = 0.5
@@ -28,114 +32,124 @@ OWN_QUIET = 0.05
 Sent = rows.Request | rows.Interlock | rows.Verbatim | None
 
 
-class Difference(Failure):
-    """The server decided otherwise than the row."""
-
-
-class Differed(Exception):
-    """Ends a case whose Difference was only a finding: the later steps follow from the other decision."""
-
-
 class ServerBench(Bench):
+    """The suite's S-CSCF records the messages for every server, so the ledger is the same for all."""
+
     services: ClassVar[Sequence[str]] = ("as",)
     tests_server: ClassVar[bool] = True
 
-    _last: Reaction | None = None
+    caller: Party
+    passes: list[Entry]
+    """The INVITEs that the server was handed for the latest call. The first is the caller's."""
+    on_difference: type[Ending]
+    """The verdict on a server that decides otherwise than the row."""
 
     @property
     def own(self) -> bool:
+        """Whether the server is the lab's own."""
         return not self.file.server
 
-    @property
-    def quiet(self) -> float:
-        return self.file.ixit.silence or (OWN_QUIET if self.own else QUIET)
+    def for_others(self, verdict: type[Ending]) -> type[Ending]:
+        """The verdict where no text states a requirement. The lab's own server promises more, so it fails."""
+        return Failure if self.own else verdict
 
     async def attach(self, row: Row) -> None:
         self.server = self.file.server or Server(
-            isc=str(self.lab.address("isc")), domain=self.lab.about.domain
+            isc=str(self.lab.address("isc")), domain=self.lab.about.domain, one_pass=False
         )
         self.parties = parties(row, self.server.domain, fresh if self.own else fixed)
-        self.tolerant = row.own_reading and not self.own
+        self.on_difference = self.for_others(Inconclusive) if row.own_reading else Failure
+        self.ledger.watch = (
+            self.file.ixit.silence or self.file.ixit.watch or (OWN_QUIET if self.own else QUIET)
+        )
+        self.ledger.read_with(isc.IscReader())
+        self.ledger.tolerate(*CHATTER)
+        self.ledger.tolerate(*isc.ROUTINE, within=isc.CALL)
         if self.own:
-            await self.lease(*(party.subscription for party in self.parties.values()))
-            for party in self.parties.values():
-                if content := party.simservs:
-                    await self.lab.documents.PutDocument(
-                        PutDocumentRequest(subscriber=party.name, content=content)
-                    )
-        self.scscf = Scscf(self.server.isc, None if self.own else self.wire.record)
+            await self._provision()
+        await self.connect()
+
+    async def connect(self) -> None:
+        """Puts a new S-CSCF, on a port of its own, in front of the server."""
+        self.scscf = Scscf(self.server.isc, "[as]" if self.own else "[server]", self.wire.record)
         await self.scscf.listen(self.server.isc, self.server.transport)
         self.exits.push_async_callback(self.scscf.close)
         self.offer = sdp.offer(self.scscf.address.host, DISCARD_PORT)
+        self.doubts: list[tuple[Step, Inconclusive]] = []
+        """What makes the case inconclusive, unless a later step fails it."""
 
-    @asynccontextmanager
-    async def step(self, number: str, title: str) -> AsyncIterator[None]:
-        """The evidence for an ending is the server's latest reaction."""
-        differed = False
-        async with super().step(number, title):
-            try:
-                yield
-            except Ending as ending:
-                if not (self.tolerant and isinstance(ending, Difference)):
-                    await self.wire.sync()
-                    octets = self._last.octets if self._last else None
-                    ending.event = next((each for each in self.wire.events if each.payload == octets), None)
-                    raise
-                self.finding(f"the lab's own reading is {ending.expected}; the server gave {ending.received}")
-                differed = True
-        if differed:
-            raise Differed
+    async def _provision(self) -> None:
+        # The tap would repeat what the S-CSCF records. It still carries the trace, and the server's faults.
+        self.wire.keeps = lambda event: event.outcome.lab_fault
+        await self.lease(*(each.subscription for each in self.parties.values()))
+        for each in self.parties.values():
+            if content := each.simservs:
+                await self.lab.documents.PutDocument(
+                    PutDocumentRequest(subscriber=each.name, content=content)
+                )
 
-    def fail_if_built_in(self, reason: str, *, expected: str, received: str) -> None:
-        """For what the lab's server promises, and no test purpose asks of another."""
-        if self.own:
-            raise Failure(reason, expected=expected, received=received)
-        self.finding(f"{reason}: expected {expected}, received {received}")
+    def claim(self, entry: Entry, template: Template) -> Entry:
+        """Claims the message. An inconclusive row becomes a doubt, since a later step may still fail."""
+        try:
+            self.ledger.claim(entry, template)
+        except Inconclusive as doubt:
+            self.doubts.append((self.steps[-1], doubt))
+        return entry
 
-    async def call(
-        self, caller: str, callee: str, sent: Sent, *, originating: bool = True
-    ) -> Reaction | None:
-        """Sends the INVITE, and gives the server's first reaction."""
-        self.scscf.invite(
-            caller, callee, [Part(sdp.SDP, self.offer), *_cug_part(sent)], originating=originating
-        )
-        reaction = await self.next()
-        if not self.scscf.heard:
+    async def conclude(self) -> None:
+        """Ends a case whose last step has watched the server. Raises the first doubt, at its step."""
+        self.ledger.watch = 0
+        await self.ledger.close()
+        if self.doubts:
+            step, doubt = self.doubts[0]
+            step.verdict = VERDICT_ERROR
+            raise doubt
+
+    async def call(self, role: Role, callee: str, sent: Sent, *, originating: bool = True) -> None:
+        """Sends the INVITE of that party, or of an outsider if the row has none, and awaits a decision."""
+        self.caller = self.parties.get(role) or party(role, NOT_SUBSCRIBED, self.server.domain, fixed)
+        parts = [Part(sdp.SDP, self.offer), *_cug_part(sent)]
+        self.scscf.invite(self.caller.uri, callee, parts, originating=originating)
+        self.passes = []
+        self._note_pass()
+        if not await self.decision() and not any(each.from_sut for each in self.ledger.entries):
             raise Inconclusive(
                 f"the server at {self.server.isc} did not respond at all",
                 expected="a response, or the INVITE sent on",
-                received=f"nothing within {self.file.ixit.timeout:g} s",
+                received=f"nothing within {self.ledger.timeout:g} s",
             )
-        return reaction
 
-    async def next(self, timeout: float | None = None) -> Reaction | None:
-        self._last = await self.scscf.next(self.file.ixit.timeout if timeout is None else timeout)
-        return self._last
+    def bring_back(self, invite: Entry, served: str, *, registered: bool = True) -> None:
+        """Gives the server a further pass, for the terminating services of `served`."""
+        with _failing(invite, "the INVITE cannot be routed on"):
+            self.scscf.bring_back(invite.event, served, registered=registered)
+        self._note_pass()
 
-    async def bring_back(
-        self, reaction: Reaction, served: str, *, registered: bool = True
-    ) -> Reaction | None:
-        assert reaction.transaction
-        try:
-            self.scscf.bring_back(reaction.transaction, served, registered=registered)
-        except SipError as error:
-            raise Failure(f"the INVITE cannot be routed on: {error}") from None
-        return await self.next()
+    def take(self, invite: Entry) -> IncomingCall:
+        """Plays the user that the INVITE is for."""
+        with _failing(invite, "the INVITE cannot be answered"):
+            return self.scscf.take(invite.event)
 
-    def take(self, reaction: Reaction) -> IncomingCall:
-        assert reaction.transaction
-        try:
-            return self.scscf.take(reaction.transaction)
-        except SipError as error:
-            raise Failure(f"the INVITE cannot be answered: {error}") from None
+    def start_timeout(self, extra: float = 0) -> None:
+        """The server owes its next decision within the timeout, and `extra` seconds, from now."""
+        self._deadline = time.monotonic() + self.ledger.timeout + extra
 
-    def is_for(self, reaction: Reaction | None, role: Role) -> bool:
-        """Whether it is an INVITE to any identity of that party."""
-        if not reaction or not isinstance(reaction.message, Request):
-            return False
-        party: Party = self.parties[role]
-        key = subscriber_key(reaction.message.target, (party.domain, self.scscf.address.host))
-        return key in (party.name, party.number, party.number[1:], party.imsi)
+    async def decision(self) -> Entry | None:
+        """The server's next message that is not routine, left unclaimed. None if it does not come in time."""
+        return await self.ledger.peek(within=isc.CALL, timeout=max(0, self._deadline - time.monotonic()))
+
+    def _note_pass(self) -> None:
+        sent = [each for each in self.ledger.entries if each.name == "INVITE" and not each.from_sut]
+        self.passes.append(sent[-1])
+        self.start_timeout()
+
+
+@contextmanager
+def _failing(invite: Entry, reason: str) -> Iterator[None]:
+    try:
+        yield
+    except SipError as error:
+        raise Failure(f"{reason}: {error}", event=invite.event) from None
 
 
 def _cug_part(sent: Sent) -> list[Part]:

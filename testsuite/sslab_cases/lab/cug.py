@@ -1,4 +1,4 @@
-"""The lab's own rows: what the test purposes leave open. Every outcome here is the lab's own reading."""
+"""The lab's own CUG cases: the cells of the decision tables that have no test purpose of their own."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,6 +33,7 @@ from sslab_cases.messages.cug_rows import (
     Verbatim,
     request,
 )
+from sslab_cases.procedures.cug_cases import server_case
 from sslab_cases.ts103975.purposes import CDIV, CONF, NETWORK, STRICT_BARRING
 
 ORD, CUG, CUG_OA = Forwarded
@@ -126,6 +127,19 @@ _CALLS: dict[str, tuple[User, Interlock | Verbatim, Outcome]] = {
 }
 # fmt: on
 
+# A purpose settles a cell if its preconditions and its call cover it. The other cells are the lab's reading.
+_SETTLED_BY = {
+    "term.11-member.no-ia": "CUG_N08_001",
+    "term.11-stranger.no-ia": "CUG_N12_006",
+    "term.11-stranger.no-ia-icb": "CUG_N12_006",
+    "term.10-stranger.ia": "CUG_N09_006",
+    "term.10-stranger.ia-icb": "CUG_N09_006",
+    "term.10-stranger.unsubscribed": "CUG_N09_007",
+    "term.no-body.no-ia-icb": "CUG_N10_001",
+    "term.no-body.ia-icb": "CUG_N10_002",
+    "cfnl.same-group": "CUG_N12_010",
+}
+
 
 def _title(name: str, outcome: Outcome) -> str:
     if isinstance(outcome, Rejected):
@@ -188,4 +202,13 @@ def _conferences() -> Iterator[Row]:
         yield Conference(f"conference.{name}", caller, sent, rejected, first=False, title=title, pics=CONF)
 
 
-ROWS = [replace(row, own_reading=True) for row in (*_cells(), *_diversions(), *_conferences())]
+def _with_basis(row: Row) -> Row:
+    if purpose := _SETTLED_BY.get(row.name):
+        return replace(row, notes=f"The text of {purpose} settles the outcome.")
+    notes = "The outcome is the lab's own reading: another server that differs is inconclusive."
+    return replace(row, own_reading=True, notes=notes)
+
+
+ROWS = {f"lab/cug/{row.name}": _with_basis(row) for row in (*_cells(), *_diversions(), *_conferences())}
+"""The rows by case id."""
+CASES = [server_case(id, row) for id, row in ROWS.items()]

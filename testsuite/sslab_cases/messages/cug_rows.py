@@ -5,7 +5,7 @@ from enum import Enum, StrEnum, auto
 
 
 class Group(Enum):
-    """By its interlock code: the network indicator and the binary code."""
+    """A closed user group. Its value is the interlock code: the network indicator and the binary code."""
 
     HOME = (0x0490, 0x00A1)
     OTHER = (0x0490, 0x00B2)
@@ -38,7 +38,7 @@ class Service(Enum):
 
 
 class Role(Enum):
-    """By the user's index for their group. No two have the same, so an index that leaks is seen."""
+    """A user's part in a case. Its value is their CUG index: no two are alike, so one that leaks is seen."""
 
     CALLER = 5
     CALLEE = 7
@@ -63,7 +63,7 @@ class User:
     group: Group | None = HOME
     """The registered CUG, to which the barring applies. None for a user who has not subscribed."""
     preferred: Group | None = None
-    """Where it is not `group`, the user is a member of both."""
+    """The preferential CUG. Where it is not `group`, the user is a member of both."""
     barred: Barring = NOT_BARRED
     incoming_access: bool = False
     incoming_barred: bool = False
@@ -77,7 +77,7 @@ NOT_SUBSCRIBED = User(group=None)
 
 @dataclass(frozen=True)
 class Request:
-    """cugCallOperation."""
+    """A user's request for a CUG call: cugCallOperation."""
 
     index: int | None
     outgoing_access: bool
@@ -113,7 +113,7 @@ class Forwarded(Enum):
 class Rejected:
     status: int
     cause: int | None
-    """Of Q.850."""
+    """The Q.850 cause."""
     also: int | None = None
     """A cause that another server may give instead."""
 
@@ -127,7 +127,7 @@ class Purpose:
     pics: tuple[str, ...]
     """The selection expression: all must hold."""
     own_reading: bool = False
-    """No text at hand fixes the outcome, so only the lab's own server is held to it."""
+    """No text at hand fixes the outcome, so another server that differs is inconclusive."""
     notes: str = ""
 
 
@@ -149,7 +149,7 @@ class Originating(Purpose):
 
     @property
     def group(self) -> Group | None:
-        """That of the call, if it is forwarded as a CUG call."""
+        """The group of the call, if it is forwarded as a CUG call."""
         without_index = not self.request or (isinstance(self.request, Request) and self.request.index is None)
         return self.caller.preferred if without_index else self.caller.group
 
@@ -175,7 +175,7 @@ class Conference(Purpose):
     request: Request | None
     rejected: Rejected | None = None
     first: bool = True
-    """Else another member has joined before."""
+    """Whether the caller is the first conferee. Otherwise another member has joined before."""
 
     @property
     def users(self) -> dict[Role, User]:
@@ -191,7 +191,7 @@ class Diverted(Purpose):
     name: str
     service: Service
     target: User | None
-    """None where the purpose ends as the diverted call leaves the callee's server."""
+    """The diverted-to user. None where the purpose ends as the diverted call leaves the callee's server."""
     expected: Outcome
     callee: User = MEMBER
 

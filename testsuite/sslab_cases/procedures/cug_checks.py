@@ -1,153 +1,186 @@
-"""What the procedures expect of the server's reactions."""
+"""What the CUG cases expect of a server: an INVITE sent on, a rejection, an answer, or nothing."""
 
-import re
+import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 
-from sslab.protocols import cug
-from sslab.protocols.sip import body, reason, sdp
-from sslab.protocols.sip.errors import SipError
-from sslab.protocols.sip.message import Message, Response
-from sslab_cases.benches.scscf import Reaction, summary
-from sslab_cases.benches.server import Difference, ServerBench
-from sslab_cases.messages.cug_rows import Forwarded, Group, Interlock, Rejected, Role
+from sslab.protocols.sip.uri import Uri
+from sslab_cases.benches.server import ServerBench
+from sslab_cases.messages import isc, sip
+from sslab_cases.messages.cug_body import CUG_BODY, CugBody, network_form
+from sslab_cases.messages.cug_rows import Forwarded, Interlock, Rejected, Request, Role
+from sslab_cases.messages.isc import status_of
+from sslab_devices.reference.sip import IncomingCall
+from sslab_runner.entries import Entry
+from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
 from sslab_runner.verdicts import Ending, Failure, Inconclusive
 
-Forms = Sequence[cug.Body | None]
-"""The cug bodies that an INVITE may have. None is no body."""
+READING = "the lab's own reading"
 
-_CUG_ELEMENT = re.compile(rb"<(?:[\w.-]++:)?cug[\s>/]")
-_NO_DECISION = (404, 503)
-"""From a server that does not know the subscriber, or is out of service."""
+_REQUEST_DELIVERED = Row(
+    Field("a cugCallOperation", lambda entry: (body := CUG_BODY.read(entry)) and body.request and body),
+    ABSENT,
+    "a form that CUG_N08_001 does not list",
+    otherwise=Finding,
+)
 
 
-def network_form(group: Group | None, outcome: Forwarded) -> cug.Body | None:
+def cug_data(otherwise: type[Ending], *forms: CugBody | None) -> list[Row]:
+    """The INVITE must have one of these cug bodies. None stands for no body."""
+    wanted = " or ".join(str(form or "none") for form in dict.fromkeys(forms))
+    clause = "TS 103 975 5.2" if otherwise is Failure else READING
+    return [Row(CUG_BODY, Matcher(wanted, lambda body, entry: body in forms), clause, otherwise=otherwise)]
+
+
+def as_delivered(
+    bench: ServerBench, role: Role, call: Interlock, outcome: Forwarded, otherwise: type[Ending]
+) -> list[Row]:
+    """CUG_N08_001 delivers a CUG call with no body or with its own. The callee's index says the same."""
     if outcome is Forwarded.ORDINARY:
-        return None
-    assert group
-    return cug.Body(call=cug.GroupCall(*group.value, outcome is Forwarded.CUG_OA))
-
-
-def delivered_forms(bench: ServerBench, role: Role, call: Interlock, outcome: Forwarded) -> Forms:
-    """CUG_N08_001 lets a CUG call go without its data, with them unchanged, or with the callee's index."""
-    if outcome is Forwarded.ORDINARY:
-        return [None]
-    by_index = cug.Body(cug.Operation(role.value, outcome is Forwarded.CUG_OA))
+        return cug_data(otherwise, None)
+    open_call = outcome is Forwarded.CUG_OA
+    by_index, without_index = (CugBody(Request(index, open_call)) for index in (role.value, None))
     if bench.own and bench.parties[role].user.isdn:
-        return [by_index]
-    return [None, cug.Body(call=cug.GroupCall(*call.group.value, call.outgoing_access)), by_index]
+        return cug_data(otherwise, by_index)
+    unchanged = network_form(call), network_form(Interlock(call.group, open_call))
+    return [*cug_data(otherwise, None, *unchanged, by_index, without_index), _REQUEST_DELIVERED]
 
 
-def cug_of(message: Message) -> cug.Body | None:
-    try:
-        parts = body.parts(message)
-        data = cug.find(parts)
-    except SipError as error:
-        raise Difference("the body is broken", expected="a valid body", received=str(error)) from None
-    for part in parts:
-        if part.content_type != cug.MEDIA_TYPE and _CUG_ELEMENT.search(part.content):
-            raise Failure(
-                "a cug element has the wrong type", expected=cug.MEDIA_TYPE, received=part.content_type
-            )
-    return data
+def is_for(bench: ServerBench, entry: Entry | None, role: Role) -> bool:
+    """Whether the message is an INVITE to any identity of that party."""
+    with suppress(ValueError):
+        if entry and entry.name == "INVITE":
+            return bench.parties[role].has_identity(Uri.parse(entry.message.target), bench.scscf.address.host)
+    return False
 
 
-def describe(data: cug.Body | None) -> str:
-    if not data:
-        return "no cug body"
-    said = []
-    if operation := data.operation:
-        index = "no index" if operation.index is None else f"index {operation.index}"
-        said.append(f"cugCallOperation ({index}, OA {str(operation.outgoing_access).lower()})")
-    if call := data.call:
-        indicator = 10 if call.outgoing_access else 11
-        said.append(f"interlock code {call.network:04X}-{call.code:04X} and indicator {indicator}")
-    return " and ".join(said) or "indicator 00"
+def ending(verdict: type[Ending], reason: str, expected: str, entry: Entry | None) -> Ending:
+    """The verdict on a decision that is not the expected one, or on none."""
+    if verdict is Inconclusive:
+        reason = f"{reason}, which differs from {READING}" if entry else "the server showed no decision"
+    return verdict(reason, expected=expected, received=shown(entry), event=entry.event if entry else None)
 
 
-def seen(reaction: Reaction | None) -> str:
-    if not reaction:
+def shown(entry: Entry | None) -> str:
+    if not entry:
         return "nothing"
-    cause = reason.cause_of(reaction.message)
-    return summary(reaction.message) + (f" with cause {cause}" if cause else "")
+    with suppress(ValueError):
+        if status_of(entry) and (cause := isc.CAUSE.read(entry)):
+            return f"{entry.event.summary} with cause {cause}"
+    return entry.event.summary
 
 
-def unexpected(bench: ServerBench, reaction: Reaction | None, why: str, expected: str) -> Ending:
-    status = reaction.message.status if reaction and isinstance(reaction.message, Response) else None
-    if bench.tolerant and (not reaction or status in _NO_DECISION):
-        return Inconclusive("the server showed no decision", expected=expected, received=seen(reaction))
-    return Difference(why, expected=expected, received=seen(reaction))
-
-
-def expect_invite(bench: ServerBench, reaction: Reaction | None, role: Role) -> Reaction:
-    """To that party, with the caller's offer."""
+async def expect_invite(bench: ServerBench, role: Role, cug_rows: Sequence[Row]) -> Entry:
+    """The server sends the caller's call on to that party."""
+    invite, whom = await bench.decision(), role.name.lower()
     expected = f"INVITE {bench.parties[role].uri}"
-    if not reaction or not reaction.transaction:
-        raise unexpected(bench, reaction, f"the call was not sent on to the {role.name.lower()}", expected)
-    if not bench.is_for(reaction, role):
-        raise Failure(
-            f"the call is not for the {role.name.lower()}", expected=expected, received=seen(reaction)
-        )
-    offer = expect_audio(reaction.message, bench.offer)
-    if offer != bench.offer:
-        bench.fail_if_built_in("the SDP was rewritten", expected="the caller's offer", received="another")
-    return reaction
+    if not invite or invite.name != "INVITE":
+        raise _wrong_decision(bench, f"the call was not sent on to the {whom}", expected, invite)
+    if not is_for(bench, invite, role):
+        raise ending(Failure, f"the call is not for the {whom}", expected, invite)
+    return bench.claim(invite, callers_invite(bench).but(*cug_rows))
 
 
-def expect_audio(message: Message, offer: bytes) -> bytes:
-    """The message's SDP, which must have one of the offer's codecs: a B2BUA may write its own."""
-    expected = "SDP with the caller's audio"
-    codecs = set(sdp.parse(offer).media[0].formats)
-    try:
-        for part in body.parts(message):
-            streams = sdp.parse(part.content).media if part.content_type == sdp.SDP else ()
-            if any(each.type == "audio" and each.port and codecs & set(each.formats) for each in streams):
-                return part.content
-    except SipError as error:
-        raise Failure("the body is broken", expected=expected, received=str(error)) from None
-    raise Failure("the call has lost its audio", expected=expected, received="none")
+def callers_invite(bench: ServerBench) -> Template:
+    """No purpose names the SDP or the identities, but it is no longer the caller's call without them."""
+
+    def is_caller(uris: list[Uri]) -> bool:
+        return all(bench.caller.has_number(each) or bench.caller.has_identity(each) for each in uris)
+
+    def asserts(entry: Entry) -> bool:
+        return "P-Asserted-Identity" in entry.message
+
+    the_caller = satisfying(bench.caller.uri, is_caller)
+    another_call, respelt = bench.for_others(Inconclusive), bench.for_others(Finding)
+    rewritten = Field(
+        "rewritten SDP",
+        lambda entry: (sdp := isc.SDP.read(entry)) and (sdp if bytes(sdp) != bench.offer else None),
+        isc.SDP.show,
+    )
+    return isc.INVITE.but(
+        Row(isc.ASSERTED, the_caller, READING, asserts, another_call),
+        Row(isc.FROM, the_caller, READING, lambda entry: not asserts(entry), another_call),
+        Row(isc.ASSERTED, PRESENT, "the caller's INVITE had one", otherwise=respelt),
+        Row(isc.FROM, the_caller, "the caller's INVITE named the caller", asserts, respelt),
+        Row(rewritten, ABSENT, "a B2BUA may write its own", otherwise=respelt),
+    )
 
 
-def expect_cug(reaction: Reaction, forms: Forms) -> None:
-    if (data := cug_of(reaction.message)) not in forms:
-        expected, received = " or ".join(map(describe, forms)), describe(data)
-        raise Difference(
-            "the call has the wrong CUG data",
-            expected=f"INVITE with {expected}",
-            received=f"INVITE with {received}",
-        )
-
-
-def note_cug(bench: ServerBench, reaction: Reaction, forms: Forms) -> None:
-    """For a leg whose values the test purpose does not give."""
-    try:
-        expect_cug(reaction, forms)
-    except Difference as difference:
-        bench.fail_if_built_in(difference.reason, expected=difference.expected, received=difference.received)
-
-
-def expect_rejection(bench: ServerBench, reaction: Reaction | None, rejected: Rejected) -> None:
+async def expect_rejection(bench: ServerBench, rejected: Rejected) -> None:
     """No purpose gives Reason a value, so another server may leave it out, but not contradict the purpose."""
     expected = f"{rejected.status}" + (f" with cause {rejected.cause}" if rejected.cause else "")
-    if not reaction or not isinstance(response := reaction.message, Response) or response.status < 300:
-        raise unexpected(bench, reaction, "the call was not rejected", expected)
-    if response.status != rejected.status:
-        raise unexpected(bench, reaction, "the rejection has the wrong status", expected)
-    cause = reason.cause_of(response)
-    if not rejected.cause:
-        if "Warning" not in response:
-            bench.fail_if_built_in("the rejection does not say why", expected="a Warning", received="none")
-    elif not cause:
-        bench.fail_if_built_in("the rejection has no Q.850 cause", expected=expected, received=seen(reaction))
-    elif cause != rejected.cause and (bench.own or cause != rejected.also):
-        raise unexpected(bench, reaction, "the rejection has the wrong cause", expected)
+    refusal = await for_the_caller(bench, isc.REFUSAL)
+    if not refusal or not isc.REFUSAL.selects(refusal):
+        raise _wrong_decision(bench, "the call was not rejected", expected, refusal)
+    if status_of(refusal) != rejected.status:
+        raise ending(bench.on_difference, "the rejection has the wrong status", expected, refusal)
+    says_why = Field("Q.850 cause in Reason", isc.CAUSE.read) if rejected.cause else sip.header("Warning")
+    untold = Row(says_why, PRESENT, "the status alone does not say why", otherwise=bench.for_others(Finding))
+    bench.claim(refusal, isc.REFUSAL.but(untold))
+    causes = (None, rejected.cause, None if bench.own else rejected.also)
+    if rejected.cause and isc.CAUSE.read(refusal) not in causes:
+        raise ending(bench.on_difference, "the rejection has the wrong cause", expected, refusal)
 
 
-def expect_200(reaction: Reaction | None, why: str) -> Reaction:
-    if not reaction or not isinstance(reaction.message, Response) or reaction.message.status != 200:
-        raise Failure(why, expected="200 OK", received=seen(reaction))
-    return reaction
+async def expect_answer(bench: ServerBench, verdict: type[Ending], reason: str, *rows: Row) -> Entry:
+    """The caller gets 200 OK, and an answer to the offer with it or before it."""
+    answer = await for_the_caller(bench, isc.ANSWER)
+    if not answer or not isc.ANSWER.selects(answer):
+        raise ending(verdict, reason, "200 OK", answer)
+    earlier = (each for each in bench.ledger.entries if each.request is answer.request and each is not answer)
+    answered_early = any(each.message.body and "RSeq" in each.message for each in earlier)
+    audio = () if answered_early and not answer.message.body else (isc.AUDIO,)
+    return bench.claim(answer, isc.ANSWER.but(*audio, *rows))
 
 
-async def expect_nothing(bench: ServerBench, why: str) -> None:
-    if reaction := await bench.next(bench.quiet):
-        raise Failure(why, expected="nothing", received=seen(reaction))
+async def for_the_caller(bench: ServerBench, final: Template) -> Entry | None:
+    """Claims that final response once in each later pass, as it travels back. Gives the next decision."""
+    concluded = []
+    while (entry := await bench.decision()) and final.selects(entry) and entry.request in bench.passes[1:]:
+        if entry.request in concluded:
+            raise ending(Failure, "an INVITE got a second final response", "nothing more", entry)
+        concluded.append(bench.claim(entry, final).request)
+        bench.start_timeout()
+    return entry
+
+
+async def expect_acks(bench: ServerBench) -> None:
+    """Every refusal that the server was sent gets its ACK (RFC 3261 17.1.1.3)."""
+
+    def unacknowledged() -> list[Entry]:
+        refusals: dict[Entry | None, Entry] = {}
+        for entry in bench.ledger.entries:
+            if not entry.from_sut and not (entry.repeated or entry.claimed) and isc.REFUSAL.selects(entry):
+                refusals[entry.request] = entry
+            elif entry.from_sut and entry.name == "ACK":
+                refusals.pop(entry.request, None)
+        return list(refusals.values())
+
+    await bench.ledger.until(lambda: not unacknowledged())
+    for refusal in unacknowledged():
+        reason = f"the {status_of(refusal)} response was not acknowledged"
+        raise Failure(reason, expected="ACK", received="nothing", event=refusal.event)
+
+
+async def expect_confirmed(bench: ServerBench, callee: IncomingCall) -> None:
+    """The callee's 200 gets its ACK (RFC 3261 13.2.2.4).
+
+    Only a call of one pass shows this: the S-CSCF does not route ACKs between the passes of a B2BUA.
+    """
+    if len(bench.passes) == 1:
+        try:
+            await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
+        except TimeoutError:
+            raise Failure(
+                "the 200 response was not acknowledged", expected="ACK", received="nothing"
+            ) from None
+
+
+async def expect_nothing(bench: ServerBench, reason: str) -> None:
+    await bench.ledger.expect_none(reason, within=isc.CALL)
+
+
+def _wrong_decision(bench: ServerBench, reason: str, expected: str, entry: Entry | None) -> Ending:
+    """A BYE or a CANCEL is no decision about the group, so no reading of the tables explains it."""
+    decides = not entry or entry.name == "INVITE" or status_of(entry)
+    return ending(bench.on_difference if decides else Failure, reason, expected, entry)

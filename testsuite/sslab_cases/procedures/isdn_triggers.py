@@ -7,7 +7,7 @@ from sslab_cases.benches.gateway import GatewayBench
 from sslab_cases.benches.legs import Leg
 from sslab_cases.messages.cug_rows import CD, CFB, CFNR, NO_REPLY_TIMER, Role, Service
 from sslab_cases.procedures import isdn_checks as checks
-from sslab_cases.ts103975.sip import LONGEST_SILENCE, TIMER_TOLERANCE, own_least_silence
+from sslab_cases.procedures.cug_diversion import LONGEST_SILENCE, TIMER_TOLERANCE, own_least_silence
 
 
 async def trigger(bench: GatewayBench, service: Service, placed: Leg, offered: Leg) -> None:

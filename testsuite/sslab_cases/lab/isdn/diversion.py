@@ -7,8 +7,8 @@ from sslab_cases.benches.gateway import GatewayBench
 from sslab_cases.benches.legs import Leg, SipLeg
 from sslab_cases.messages.cug_rows import CD, CFB, CFNR, CFNRC, NOT_SUBSCRIBED, Role, Service
 from sslab_cases.procedures import isdn_checks as checks
+from sslab_cases.procedures.cug_diversion import LONGEST_SILENCE
 from sslab_cases.procedures.isdn_triggers import trigger
-from sslab_cases.ts103975.sip import LONGEST_SILENCE
 from sslab_runner.catalogue import Case
 
 CALLER, CALLEE, TARGET = Role.CALLER, Role.CALLEE, Role.TARGET

@@ -1,0 +1,189 @@
+"""What an application server sends on ISC: its reader, and the templates that hold in every case.
+
+A proxy keeps one Call-ID through all its passes and a B2BUA makes new ones, so the ledger takes all legs of a
+case's calls as one dialog, `CALL`. The ROUTINE messages may come in it at any time. Each of the others is a
+*decision*, such as an INVITE sent on or a final response, and a step must claim it.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from sslab.protocols.sip import body, sdp
+from sslab.protocols.sip.errors import SipError
+from sslab.protocols.sip.headers import NameAddr, with_params
+from sslab.protocols.sip.message import Message, Request, Response
+from sslab.protocols.sip.uri import Uri
+from sslab.v1.tap_pb2 import WireEvent
+from sslab_cases.messages import sip
+from sslab_cases.messages.cug_body import CUG_ROWS
+from sslab_runner.entries import Entry
+from sslab_runner.templates import ABSENT, PRESENT, Field, Matcher, Row, Template, satisfying
+
+CALL = "the case's calls"
+RECORDER = "runner"
+"""The service under whose name the suite's S-CSCF records its messages."""
+
+_WITHIN_A_CALL = ("INVITE", "re-INVITE", "ACK", "CANCEL", "BYE", "REFER", "PRACK", "UPDATE", "INFO")
+_G711 = {"0": "pcmu/8000", "8": "pcma/8000"}
+"""The codecs that the suite's users offer, by payload type."""
+
+
+class IscReader:
+    """Reads SIP, tells a re-INVITE from a call, and ties a CANCEL or a refusal's ACK to its INVITE."""
+
+    def __init__(self) -> None:
+        self._read = sip.SipReader(lambda event: event.received if event.service == RECORDER else None)
+        self._call_ids: set[str] = set()
+        self._invites: dict[str, Entry] = {}
+        """Those from the server, by branch."""
+        self._answered: set[Entry] = set()
+        self._own_tags: set[str] = set()
+
+    def __call__(self, event: WireEvent) -> Iterator[Entry]:
+        for entry in self._read(event):
+            if message := entry.message:
+                if entry.from_sut:
+                    self._link(entry)
+                else:
+                    self._note_sent(entry)
+                if entry.name == "INVITE":
+                    self._call_ids.add(message.call_id)
+                known = entry.request or message.call_id in self._call_ids
+                if known and entry.name.rpartition(" ")[2] in _WITHIN_A_CALL:
+                    entry.dialog = CALL
+            elif entry.dialog in self._call_ids or entry.acts:
+                entry.dialog = CALL
+            yield entry
+
+    def _note_sent(self, entry: Entry) -> None:
+        message = entry.message
+        if tag := _tag(message, "From" if isinstance(message, Request) else "To"):
+            self._own_tags.add(tag)
+        if entry.request and 200 <= status_of(entry) < 300:
+            self._answered.add(entry.request)
+
+    def _link(self, entry: Entry) -> None:
+        invite = self._invites.get(_branch(entry.message))
+        if entry.name == "INVITE" and _tag(entry.message, "To") in self._own_tags:
+            entry.name, entry.acts = "re-INVITE", False
+        elif entry.name == "INVITE":
+            self._invites.setdefault(_branch(entry.message), entry)
+        elif entry.name == "CANCEL" or (entry.name == "ACK" and invite not in self._answered):
+            entry.request = invite
+
+
+def _branch(message: Message) -> str:
+    with suppress(SipError):
+        return message.via.branch
+    return ""
+
+
+def _tag(message: Message, name: str) -> str:
+    with suppress(SipError):
+        return NameAddr.parse(message.get(name) or "").tag
+    return ""
+
+
+def status_of(entry: Entry | None) -> int:
+    """0 for anything but a response."""
+    return entry.message.status if entry and isinstance(entry.message, Response) else 0
+
+
+def _cause(entry: Entry) -> int | None:
+    reasons = map(with_params, entry.message.values("Reason"))
+    causes = {params.get("cause") or "" for protocol, params in reasons if protocol == "q.850"}
+    if not all(each.isascii() and each.isdigit() for each in causes) or len(set(map(int, causes))) > 1:
+        raise ValueError(f"Reason gives {' and '.join(sorted(map(repr, causes)))}")
+    return int(causes.pop()) if causes else None
+
+
+def _description(entry: Entry) -> sdp.Description | None:
+    found = [part.content for part in body.parts(entry.message) if part.content_type == sdp.SDP]
+    if len(set(found)) > 1:
+        raise ValueError("there is more than one")
+    return sdp.parse(found[0]) if found else None
+
+
+def _has_audio(description: sdp.Description) -> bool:
+    def has_g711(stream: sdp.Media) -> bool:
+        codecs = _G711 | {name: codec.lower() for name, codec in stream.by_format("rtpmap").items()}
+        return any(codecs.get(each, "").removesuffix("/1") in _G711.values() for each in stream.formats)
+
+    return any(
+        stream.type == "audio" and stream.port and has_g711(stream)
+        for stream in description.media
+        if stream.values("c") or description.session.values("c")
+    )
+
+
+def _show_streams(description: sdp.Description) -> str:
+    sections = (description.session, *description.media)
+    return ", ".join(f"{kind}={value}" for each in sections for kind in "mc" for value in each.values(kind))
+
+
+def _addresses(name: str) -> Field:
+    def read(entry: Entry) -> list[Uri] | None:
+        return [NameAddr.parse(each).uri for each in entry.message.values(name)] or None
+
+    return Field(name, read, lambda uris: ", ".join(map(str, uris)))
+
+
+CAUSE = Field("Q.850 cause", _cause)
+SDP = Field("SDP", _description, _show_streams)
+FROM, ASSERTED, CONTACT = map(_addresses, ("From", "P-Asserted-Identity", "Contact"))
+ONE_CONTACT = satisfying("one SIP URI", lambda uris: len(uris) == 1 and uris[0].host)
+AUDIO = Row(SDP, satisfying("audio in one of the caller's codecs", _has_audio), "RFC 3264 5, 6.1")
+
+
+def _as_in_invite(name: str, read: Callable[[Request], object], clause: str) -> Row:
+    def holds(value: object, entry: Entry) -> bool:
+        assert entry.request
+        theirs = read(entry.request.message)
+        return (
+            value.equivalent(theirs)
+            if isinstance(value, Uri) and isinstance(theirs, Uri)
+            else value == theirs
+        )
+
+    field = Field(name, lambda entry: read(entry.message))
+    return Row(field, Matcher("that of the INVITE", holds), clause, when=lambda entry: bool(entry.request))
+
+
+def _companion(method: str, clause: str) -> Template:
+    """A CANCEL, or the ACK for a refusal, which repeats its INVITE's fields."""
+    return sip.request(method).but(
+        _as_in_invite("Request-URI", lambda request: Uri.parse(request.target), clause),
+        _as_in_invite("Call-ID", lambda request: request.call_id, clause),
+        _as_in_invite("From", lambda request: request.from_.uri, clause),
+        _as_in_invite("From tag", lambda request: request.from_.tag.lower(), clause),
+        _as_in_invite("To", lambda request: request.to.uri, clause),
+        _as_in_invite("CSeq number", lambda request: request.cseq[0], clause),
+    )
+
+
+INVITE = sip.request("INVITE").but(
+    Row(sip.TO_TAG, ABSENT, "RFC 3261 8.1.1.2"),
+    Row(CONTACT, ONE_CONTACT, "RFC 3261 8.1.1.8"),
+    AUDIO,
+    *CUG_ROWS,
+)
+REFUSAL = sip.response(range(300, 700), "INVITE").but(
+    Row(CAUSE, Matcher("one number, or none", lambda value, entry: True), "RFC 3326 2")
+)
+ANSWER = sip.response(200, "INVITE").but(Row(CONTACT, ONE_CONTACT, "RFC 3261 12.1.1"))
+CANCEL = _companion("CANCEL", "RFC 3261 9.1")
+ACK = _companion("ACK", "RFC 3261 17.1.1.3").but(Row(sip.TO_TAG, PRESENT, "RFC 3261 17.1.1.3"))
+
+ROUTINE = (
+    sip.response(range(100, 200), "INVITE"),
+    ACK,
+    *map(sip.request, ("PRACK", "UPDATE", "INFO", "re-INVITE")),
+    *(sip.response(range(100, 700), method) for method in ("CANCEL", "PRACK")),
+)
+"""They decide nothing about the call, but must be well formed."""
+
+
+def narrowed(template: Template, holds: Callable[[Entry], bool]) -> Template:
+    """Selects only those of the template's messages for which the condition holds."""
+    return replace(template, selects=lambda entry: template.selects(entry) and holds(entry))
