@@ -6,14 +6,14 @@ Twinkle and baresip listen on every address, so each run has a network namespace
 import json
 import os
 import subprocess
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.support.lab import SSLAB
+from tests.support.paths import EXAMPLES
 from tests.support.tools import lacking, need
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 DEFLECTION = "34.229-1/15.6"
 BASIC = {f"lab/ims/{name}" for name in ("deregistration", "call-originating", "call-terminating")}
 DIGEST, AKA = "lab/ims/register-digest", "lab/ims/register-aka"
@@ -38,38 +38,38 @@ def passed(cases):
     return {name for name, case in cases.items() if case["verdict"] == "pass"}
 
 
-@pytest.mark.parametrize(
-    ("program", "arguments", "registration"),
-    [
-        ("twinkle-console", "--device twinkle/device.yaml", DIGEST),
-        ("twinkle-console", "--device twinkle/device-aka.yaml --config twinkle/lab-aka.yaml", AKA),
-        ("linphonec", "--device linphone/device.yaml", DIGEST),
-    ],
-    ids=["twinkle", "twinkle-aka", "linphone"],
-)
-def test_passes_every_case_that_applies(tmp_path, program, arguments, registration):
-    cases = run(tmp_path, program, *arguments.split())
-    assert set(cases) == passed(cases) >= {DEFLECTION, registration, *BASIC}
+def run_phone(folder, phone, program, *settings):
+    """The cases of each setting. The runs mostly wait, so they go side by side, with one that must fail."""
+    wrong = folder / "wrong.yaml"
+    wrong.write_text(f"subscriber: bob\ncontrol:\n  command: [{EXAMPLES / phone / 'control.py'}, not-bobs]\n")
+    runs = [[DIGEST, "--device", wrong], *map(str.split, settings)]
+    with ThreadPoolExecutor(len(runs)) as pool:
+        refused, *results = pool.map(lambda at: run(folder / str(at), program, *runs[at]), range(len(runs)))
+    assert (refused[DIGEST]["verdict"], refused[DIGEST]["failed_step"]) == ("fail", "2")
+    return results
+
+
+def test_twinkle_passes_every_case_that_applies(tmp_path):
+    settings = (
+        "--device twinkle/device.yaml",
+        "--device twinkle/device-aka.yaml --config twinkle/lab-aka.yaml",
+    )
+    by_digest, by_aka = run_phone(tmp_path, "twinkle", "twinkle-console", *settings)
+    assert set(by_digest) == passed(by_digest) >= {DEFLECTION, DIGEST, *BASIC}
+    assert set(by_aka) == passed(by_aka) >= {DEFLECTION, AKA, *BASIC}
+
+
+def test_linphone_passes_every_case_that_applies(tmp_path):
+    (cases,) = run_phone(tmp_path, "linphone", "linphonec", "--device linphone/device.yaml")
+    assert set(cases) == passed(cases) >= {DEFLECTION, DIGEST, *BASIC}
 
 
 def test_baresip_passes_all_but_deflection(tmp_path):
-    cases = run(tmp_path, "baresip", "--device", "baresip/device.yaml")
+    (cases,) = run_phone(tmp_path, "baresip", "baresip", "--device baresip/device.yaml")
     deflection = cases.pop(DEFLECTION)
     assert (deflection["verdict"], deflection["failed_step"]) == ("fail", "3")
     assert "488 Not Acceptable Here" in json.dumps(deflection)
     assert set(cases) == passed(cases) >= {DIGEST, *BASIC}
-
-
-@pytest.mark.parametrize(
-    ("phone", "program"), [("twinkle", "twinkle-console"), ("linphone", "linphonec"), ("baresip", "baresip")]
-)
-def test_a_wrong_password_fails_registration(tmp_path, phone, program):
-    device = tmp_path / "device.yaml"
-    device.write_text(
-        f"subscriber: bob\ncontrol:\n  command: [{EXAMPLES / phone / 'control.py'}, not-bobs]\n"
-    )
-    case = run(tmp_path, program, DIGEST, "--device", device)[DIGEST]
-    assert (case["verdict"], case["failed_step"]) == ("fail", "2")
 
 
 @pytest.mark.parametrize("action", ["activate", "mmi", "files"])
