@@ -29,7 +29,7 @@ jobs:
       - run: .ci/install-packages
       - run: make lint
       - run: make test
-      - run: make test-rest
+      - run: make test-rest JOBS=4
       - run: make run ARGS='34.*'
       - run: make test-install
       - uses: actions/upload-artifact@v4

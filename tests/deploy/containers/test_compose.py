@@ -149,3 +149,14 @@ def test_up_refuses_a_bad_lab_file(containers, tmp_path):
     lab_file = tmp_path / "lab.yaml"
     lab_file.write_text(containers.lab_file.read_text().replace("password", "pasword"))
     assert "pasword" in containers.make("up", f"LAB={lab_file}", status=2)
+
+
+def test_compose_alone_starts_the_whole_lab_with_a_token_of_its_own(containers):
+    def compose(*arguments):
+        return run("tools/containers", "compose", *arguments, cwd=ROOT, env=containers.environment)
+
+    containers.make("down")
+    compose("up", "--detach")
+    containers.until_healthy()
+    assert set(containers.containers()) == SERVICES
+    assert "1 pass" in compose("run", "--rm", "testsuite", "lab/gsm/forwarding-on-every-access")

@@ -1,8 +1,8 @@
-"""The Ut services alone. It starts soonest, so the tests that stop and start a lab are here too."""
+"""The Ut services alone. It starts soonest, so the test that stops and starts a lab is here too."""
 
 import pytest
 
-from tests.deploy.containers.lab import ROOT, SERVICES, TOKEN_FILE, assert_all_passed, results, run
+from tests.deploy.containers.lab import ROOT, TOKEN_FILE, assert_all_passed, results
 
 pytestmark = pytest.mark.timeout(900)
 
@@ -54,14 +54,3 @@ def test_state_and_token_survive_down_and_the_state_goes_with_destroy(containers
     assert TOKEN_FILE.read_text() == token
     containers.make("destroy")
     assert not containers.volumes()
-
-
-def test_compose_alone_starts_the_whole_lab_with_a_token_of_its_own(containers):
-    def compose(*arguments):
-        return run("tools/containers", "compose", *arguments, cwd=ROOT, env=containers.environment)
-
-    containers.make("down")
-    compose("up", "--detach")
-    containers.until_healthy()
-    assert set(containers.containers()) == SERVICES
-    assert "1 pass" in compose("run", "--rm", "testsuite", "lab/gsm/forwarding-on-every-access")

@@ -44,7 +44,7 @@ def test_the_projects_workflow_runs_what_ci_runs(tmp_path):
     }
     trust_checkout, *rest = commands(OWN)
     assert set(rest) <= in_script | in_container_tests
-    assert in_script - set(rest) == {"make test-containers"}
+    assert {command.partition(" ARGS")[0] for command in in_script - set(rest)} == {"make test-containers"}
 
     need("git")
     settings = tmp_path / "gitconfig"
