@@ -18,7 +18,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "curl"
 @pytest.fixture
 def curl():
     need("curl")
-    return load_device(EXAMPLE / "device.yaml")
+    return load_device(EXAMPLE / "device.yaml").model_copy(update={"ixit": Ixit(watch=0.05)})
 
 
 @pytest.mark.parametrize("case", ALL)
@@ -28,9 +28,15 @@ async def test_curl_passes(judge, curl, case):
     assert not report.result.findings
 
 
+@pytest.mark.parametrize("service", ["cfu", "cfnl", "icb_except", "ocb_roaming"])
+async def test_a_ut_client_alone_passes_an_effect_case(judge, curl, service):
+    report = await judge(f"lab/effect/{service}", curl)
+    assert (report.verdict, list(report.result.findings)) == ("pass", []), report.result.reason
+
+
 @pytest.mark.parametrize("case", [CFNL, ICB_EXCEPT])
 async def test_a_target_stays_text(judge, curl, case):
-    device = curl.model_copy(update={"ixit": Ixit(target_uri="sip:r&d$HOME'@example.invalid")})
+    device = curl.model_copy(update={"ixit": Ixit(target_uri="sip:r&d$HOME'@example.invalid", watch=0.05)})
     assert_passes(await judge(case, device), case)
 
 

@@ -5,7 +5,6 @@ from functools import partial
 from sslab_cases.benches.effect import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench
 from sslab_cases.benches.ims import ImsBench
 from sslab_cases.benches.ut import UtBench
-from sslab_cases.messages.simservs.expectations import RULE_DEACTIVATED, SERVICE_DELETED, SERVICE_INACTIVE
 from sslab_cases.messages.simservs.rules import (
     DIVERSION,
     INCOMING_BARRING,
@@ -17,6 +16,7 @@ from sslab_cases.messages.simservs.rules import (
     outgoing_barring,
     rule,
 )
+from sslab_cases.messages.simservs.wanted import RULE_DEACTIVATED, SERVICE_DELETED, SERVICE_INACTIVE
 from sslab_devices.actions import Activate, Answer, Deactivate, Deflect, Dial, HangUp
 from sslab_runner import catalogue
 from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable

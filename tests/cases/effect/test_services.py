@@ -2,11 +2,9 @@ import asyncio
 
 import pytest
 
-from sslab.config.devicefile import load_device
-from sslab.v1 import collector_pb2 as pb
 from sslab_cases.lab.effect import EFFECTS
+from tests.support.depth import in_part
 from tests.support.devices import reference
-from tests.support.tools import need
 
 SERVICES = [effect.service for effect in EFFECTS]
 WITH_OTHER_CALLS = [effect.service for effect in EFFECTS if effect.unaffected]
@@ -34,31 +32,28 @@ async def test_the_reference_ue_passes(judge):
     assert await outcomes(judge, dict.fromkeys(SERVICES, ())) == dict.fromkeys(SERVICES, ("pass", None))
 
 
-@pytest.mark.parametrize("service", ["cfu", "cfnl", "icb_except", "ocb_roaming"])
-async def test_a_ut_client_alone_passes(judge, service, pytestconfig):
-    need("curl")
-    device = load_device(pytestconfig.rootpath / "examples/curl/device.yaml")
-    result = (await judge(f"lab/effect/{service}", device)).result
-    assert (result.verdict, list(result.findings)) == (pb.VERDICT_PASS, []), result
-
-
 async def test_two_rules_bar_as_one_does(judge):
     assert (await judge("lab/effect/icb_except", reference(style="two_rules"))).verdict == "pass"
 
 
 @pytest.mark.parametrize(
-    ("fault", "step"),
+    ("fault", "step", "services"),
     [
-        ("wrong_password", "1"),
-        ("only_reads", "2"),
-        ("wrong_password_at_deactivation", "4"),
-        ("never_deactivates", "5"),
+        ("wrong_password", "1", ["cfu"]),
+        ("only_reads", "2", in_part(SERVICES, 4, 1)),
+        ("second_exception", "3", ["icb_except"]),
+        ("wrong_password_at_deactivation", "4", ["oip"]),
+        ("never_deactivates", "5", in_part(SERVICES, 4, 2)),
     ],
 )
-async def test_each_step_can_fail(judge, fault, step):
-    assert await outcomes(judge, dict.fromkeys(SERVICES, (fault,))) == dict.fromkeys(SERVICES, ("fail", step))
+async def test_each_step_can_fail(judge, fault, step, services):
+    assert await outcomes(judge, dict.fromkeys(services, (fault,))) == dict.fromkeys(services, ("fail", step))
 
 
 async def test_a_service_that_touches_other_calls_fails(judge):
-    faults = {service: [TOO_WIDE[service]] for service in WITH_OTHER_CALLS}
-    assert await outcomes(judge, faults) == dict.fromkeys(WITH_OTHER_CALLS, ("fail", "3"))
+    faults = {service: [TOO_WIDE[service]] for service in in_part(WITH_OTHER_CALLS, 3)}
+    assert await outcomes(judge, faults) == dict.fromkeys(faults, ("fail", "3"))
+
+
+async def test_the_reference_ue_passes_when_it_switches_two_services_together(judge):
+    assert (await judge("lab/effect/cfnl", reference(style="android"))).verdict == "pass"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sslab_cases.benches.effect import FOREIGNER, STRANGER, TARGET, USER, Call, EffectBench, Seen
 from sslab_cases.lab.features import FEATURES
+from sslab_cases.messages.simservs.wanted import Wanted
 from sslab_devices.actions import Activate, Deactivate
 from sslab_devices.reference.sip import IncomingCall
 from sslab_runner.catalogue import Case
@@ -72,20 +73,30 @@ class Effect:
     timer: int | None = None
 
     async def procedure(self, bench: EffectBench) -> None:
-        await bench.serve(FEATURES[self.service].initial(bench.target))
+        feature = FEATURES[self.service]
+        await bench.serve(feature.initial(bench.target))
 
         async with bench.step("1", "the UE authenticates and activates the service"):
             await bench.ask(Activate(self.service, timer=self.timer))
         async with bench.step("2", f"a call is {self.on}"):
             await bench.expect(self.call, self.on, self.describe)
-        if self.unaffected:
+        if feature.has_rules:
             async with bench.step("3", "other calls go as before"):
                 for call, expected in self.unaffected:
                     await bench.expect(call, expected, self.describe)
+                await self._expect_rules(bench, feature.wanted(bench.target))
         async with bench.step("4", "the UE deactivates it"):
             await bench.ask(Deactivate(self.service))
         async with bench.step("5", f"the same call is {self.off}"):
             await bench.expect(self.call, self.off, self.describe)
+            if feature.has_rules:
+                await self._expect_rules(bench)
+
+    async def _expect_rules(self, bench: EffectBench, *wanted: Wanted) -> None:
+        """The calls are samples. The document shows what would become of any other."""
+        feature = FEATURES[self.service]
+        async with bench.judging() as document:
+            bench.document_judge.has_effect(document, feature.element, wanted, feature.beside)
 
 
 EFFECTS = [

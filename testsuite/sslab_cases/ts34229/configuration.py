@@ -1,12 +1,6 @@
 """The Ut cases of TS 34.229-5 clause 8 and TS 34.229-1 clause 15."""
 
 from sslab_cases.benches.ut import UtBench
-from sslab_cases.messages.simservs.expectations import (
-    RULE_DEACTIVATED,
-    SERVICE_DELETED,
-    SERVICE_INACTIVE,
-    Wanted,
-)
 from sslab_cases.messages.simservs.rules import (
     DIVERSION,
     INCOMING_BARRING,
@@ -23,6 +17,12 @@ from sslab_cases.messages.simservs.rules import (
     outgoing_barring,
     roaming,
     rule,
+)
+from sslab_cases.messages.simservs.wanted import (
+    RULE_DEACTIVATED,
+    SERVICE_DELETED,
+    SERVICE_INACTIVE,
+    Wanted,
 )
 from sslab_devices.actions import Activate, Deactivate
 from sslab_runner.catalogue import case

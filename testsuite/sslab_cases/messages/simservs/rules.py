@@ -1,5 +1,6 @@
 """Builders for the documents that a case serves. A condition also describes what a case expects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.sax.saxutils import escape, quoteattr
 
@@ -8,6 +9,29 @@ from sslab.protocols.simservs.names import CP, OCP, SS
 DIVERSION = "communication-diversion"
 INCOMING_BARRING = "incoming-communication-barring"
 OUTGOING_BARRING = "outgoing-communication-barring"
+RULE_SERVICES = {DIVERSION: "cf", INCOMING_BARRING: "icb_", OUTGOING_BARRING: "ocb_"}
+"""The elements that hold rules, and how the ICS keys of their services begin."""
+SWITCHES = {
+    "oip": "originating-identity-presentation",
+    "oir": "originating-identity-presentation-restriction",
+    "tip": "terminating-identity-presentation",
+    "tir": "terminating-identity-presentation-restriction",
+    "waiting": "communication-waiting",
+}
+"""The elements of the services without rules, by ICS key."""
+CONDITIONS = (
+    *("busy", "no-answer", "not-reachable", "not-registered", "anonymous", "roaming", "international"),
+    *("international-exHC", "communication-diverted", "media", "presence-status", "request-name"),
+    *("cp:identity", "cp:sphere", "cp:validity"),
+    *("ocp:other-identity", "ocp:external-list", "ocp:anonymous-request"),
+)
+
+
+def element_of(key: str) -> str:
+    """The element that holds the service with this ICS key; empty for a key of the user's own."""
+    return next(
+        (name for name, start in RULE_SERVICES.items() if key.startswith(start)), SWITCHES.get(key, "")
+    )
 
 
 @dataclass(frozen=True)
@@ -23,6 +47,12 @@ class Condition:
         start = self.name + "".join(f" {name}={quoteattr(value)}" for name, value in self.attributes)
         content = escape(self.text) + "".join(map(str, self.children))
         return f"<{start}>{content}</{self.name}>" if content else f"<{start}/>"
+
+    def walk(self) -> Iterator["Condition"]:
+        """This element, and all that are inside it."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
 
 
 def deactivated() -> Condition:

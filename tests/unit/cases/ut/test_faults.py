@@ -5,46 +5,21 @@ import re
 import pytest
 
 from sslab_devices.faults.ut import FAULTS, SETTINGS
+from sslab_devices.reference.ut import DEACTIVATIONS, STYLES
 from tests.cases.ut.cases import (
-    ACTIVATING,
     ACTIVE,
     ALL,
+    ALLOWED,
+    AUTHENTICATION,
     BARRING,
     CFNL,
     CFNRC,
-    DEACTIVATING,
     DIVERSION,
     ICB_EXCEPT,
     INACTIVE,
-    assert_fails,
-    assert_passes,
+    steps,
 )
-from tests.support.depth import in_part, in_turn
-from tests.support.devices import reference, scripted
-from tests.support.tools import need
-
-BOTH, GBA = ("gba", "digest"), ("gba",)
-NEVER = "never authenticated"
-
-# fault: the schemes that it applies to, where it fails, and a pattern for the reason.
-AUTHENTICATION = {
-    "wrong_password": (BOTH, ACTIVATING, "another (password|Ks_NAF)"),
-    "wrong_password_at_deactivation": (BOTH, DEACTIVATING, "another (password|Ks_NAF)"),
-    "wrong_realm": (BOTH, ACTIVATING, 'realm is "example.invalid"'),
-    "wrong_username": (BOTH, ACTIVATING, "nobody"),
-    "wrong_nonce": (BOTH, ACTIVATING, f"nonce|{NEVER}"),
-    "wrong_uri": (BOTH, ACTIVATING, 'uri is "/"'),
-    "other_algorithm": (BOTH, ACTIVATING, "algorithm is SHA-256"),
-    "no_credentials": (BOTH, ACTIVATING, NEVER),
-    "no_credentials_at_deactivation": (BOTH, DEACTIVATING, NEVER),
-    "wrong_res": (GBA, ACTIVATING, "another RES"),
-    "res_as_hex": (GBA, ACTIVATING, "RES as hex"),
-    "bsf_other_algorithm": (GBA, ACTIVATING, "algorithm is MD5"),
-    "bsf_unanswered": (GBA, ACTIVATING, NEVER),
-    "wrong_naf_name": (GBA, ACTIVATING, "whole realm as the NAF name"),
-    "no_ua_protocol_id": (GBA, ACTIVATING, "lacks the Ua protocol id"),
-    "raw_ks_naf": (GBA, ACTIVATING, "Ks_NAF as raw octets"),
-}
+from tests.support.offline_ut import judge_reference
 
 NO_RULE = "no live rule has the condition"
 STILL_OFF = "rule1 still contains <rule-deactivated/>"
@@ -82,7 +57,7 @@ STEP_6 = {
     "overruled": (ALL, "extra is live"),
     "widened": (ALL, "extra is live"),
     "also_when_busy": (ALL, "extra is live"),
-    "two_companions": ((CFNL,), "extra is live"),
+    "two_companions": ((CFNL,), "2 live rules"),
     "no_exception": (EXCEPT, NO_RULE),
     "second_exception": (EXCEPT, NO_RULE),
     "excepts_domain": (EXCEPT, NO_RULE),
@@ -122,7 +97,6 @@ STEP_9 = {
 
 # The tables of 8.9 give the whole rule at steps 6 and 9. The other cases ask for less.
 ONLY_8_9_MINDS = {
-    "caller_not_notified": (CFNRC,),
     "stops_notifying": (CFNRC,),
     "erases_target": (CFNRC,),
     "erases_condition": (CFNRC, *BARRING),
@@ -134,54 +108,46 @@ def each(table):
     return [(fault, value) for fault, (values, *_) in table.items() for value in values]
 
 
-def half(table):
-    rows = enumerate(table.items())
-    return [(fault, case) for turn, (fault, (cases, _)) in rows for case in in_part(cases, 2, turn)]
-
-
-def assert_fails_because(report, case, stage, pattern):
-    assert_fails(report, case, stage)
-    assert re.search(pattern, report.result.reason), report.result.reason
+async def assert_fails_because(case, stage, pattern, **options):
+    judged = await judge_reference(case, **options)
+    assert (judged.verdict, judged.failed_step) == ("fail", steps(case)[stage]), judged.reason
+    assert re.search(pattern, judged.reason), judged.reason
 
 
 def test_every_fault_has_an_expectation():
     assert sorted(FAULTS) == sorted(["idle", *AUTHENTICATION, *STEP_6, *STEP_9, *SETTINGS])
 
 
-@pytest.mark.parametrize("case", ALL)
-async def test_an_idle_device_is_inconclusive(judge, case):
-    report = await judge(case, reference(faults=["idle"]))
-    assert (report.verdict, report.failed_step) == ("inconclusive", None)
-    assert "no request" in report.result.reason
+@pytest.mark.parametrize(("fault", "case"), each(STEP_6))
+async def test_step_6(fault, case):
+    await assert_fails_because(case, ACTIVE, STEP_6[fault][1], faults=[fault])
 
 
-@pytest.mark.parametrize(("fault", "auth"), each(AUTHENTICATION))
-async def test_authentication(judge, fault, auth):
-    _, stage, pattern = AUTHENTICATION[fault]
-    for case in in_turn(ALL, each(AUTHENTICATION).index((fault, auth))):
-        assert_fails_because(await judge(case, reference(auth=auth, faults=[fault])), case, stage, pattern)
-
-
-async def test_a_device_that_takes_a_challenge_for_success_fails(judge, tmp_path):
-    need("curl")
-    script = """
-        curl -q -s --noproxy '*' \\
-            "$SSLAB_XCAP_ROOT/simservs.ngn.etsi.org/users/$SSLAB_PUBLIC_IDENTITY/simservs.xml"
-    """
-    assert_fails_because(await judge(CFNL, scripted(tmp_path, script)), CFNL, ACTIVATING, NEVER)
-
-
-@pytest.mark.parametrize(("fault", "case"), half(STEP_6))
-async def test_step_6(judge, fault, case):
-    assert_fails_because(await judge(case, reference(faults=[fault])), case, ACTIVE, STEP_6[fault][1])
-
-
-@pytest.mark.parametrize(("fault", "case"), half(STEP_9))
-async def test_step_9(judge, fault, case):
-    assert_fails_because(await judge(case, reference(faults=[fault])), case, INACTIVE, STEP_9[fault][1])
+@pytest.mark.parametrize(("fault", "case"), each(STEP_9))
+async def test_step_9(fault, case):
+    await assert_fails_because(case, INACTIVE, STEP_9[fault][1], faults=[fault])
 
 
 @pytest.mark.parametrize("fault", ONLY_8_9_MINDS)
-async def test_a_case_asks_no_more_than_its_text(judge, fault):
+async def test_a_case_asks_no_more_than_its_text(fault):
     for case in ONLY_8_9_MINDS[fault]:
-        assert_passes(await judge(case, reference(faults=[fault])), case)
+        assert (await judge_reference(case, faults=[fault])).verdict == "pass"
+
+
+@pytest.mark.parametrize("case", ALL)
+async def test_an_idle_device_is_inconclusive(case):
+    judged = await judge_reference(case, faults=["idle"])
+    assert (judged.verdict, "no request" in judged.reason) == ("inconclusive", True)
+
+
+@pytest.mark.parametrize("deactivation", DEACTIVATIONS)
+@pytest.mark.parametrize("style", STYLES)
+async def test_a_case_takes_every_style_and_only_its_own_ways_to_deactivate(style, deactivation):
+    for case in ALL:
+        options = {"style": style, "deactivation": deactivation}
+        if case in ALLOWED[deactivation]:
+            judged = await judge_reference(case, **options)
+            assert (judged.verdict, judged.findings) == ("pass", []), judged.reason
+        else:
+            pattern = {"inactive": "active=", "delete": "deleted"}[deactivation]
+            await assert_fails_because(case, INACTIVE, pattern, **options)
