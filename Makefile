@@ -8,7 +8,7 @@ BIN := .venv/bin
 # The tests start hundreds of processes, which must not each compile their imports anew.
 PYTEST = SSL_CERT_FILE=/dev/null PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(JOBS) --dist worksteal
 
-.PHONY: help venv run bench test test-rest test-all test-install test-containers fuzz soak lint format proto docs lock image up e2e logs down destroy
+.PHONY: help venv run bench test test-rest test-all test-install test-containers fuzz soak mutants lint format proto docs lock image up e2e logs down destroy
 # Two installs into one environment would corrupt it.
 .NOTPARALLEL:
 
@@ -39,6 +39,9 @@ test-containers: .venv/installed-test ## Test the container lab, on ports and a 
 
 fuzz: .venv/installed-fuzz ## Fuzz each parser for ten CPU minutes (ARGS='sip sdp --seconds 60')
 	$(BIN)/python -m bench.fuzz --out "$(OUT)/fuzz" $(ARGS)
+
+mutants: .venv/installed-test ## Judge mutants of passing runs (ARGS="'34.*' --sample 200")
+	@set -f; SSL_CERT_FILE=/dev/null $(BIN)/python -m bench.mutants $(ARGS)
 
 soak: .venv/installed-test ## Try to break the lab: repeats, load, kills, a full disk (ARGS='crashes --scale 0.1')
 	@$(BIN)/python -m bench.soak $(ARGS)

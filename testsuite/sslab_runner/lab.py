@@ -51,8 +51,10 @@ class LabClient:
 
     @classmethod
     @asynccontextmanager
-    async def connect(cls, control: Address, *, private: bool = False) -> AsyncIterator["LabClient"]:
-        telemetry = Telemetry("runner", connect(control, "the collector"), starts_traces=True)
+    async def connect(
+        cls, control: Address, *, private: bool = False, traced: bool = True
+    ) -> AsyncIterator["LabClient"]:
+        telemetry = Telemetry("runner", connect(control, "the collector"), starts_traces=traced)
         try:
             async with connect(control, "the lab", telemetry.tracer) as channel:
                 yield cls(control, channel, telemetry, await _describe(channel, control), private)

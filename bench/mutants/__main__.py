@@ -1,0 +1,107 @@
+"""Judges mutants and equivalents of passing runs, on a lab of its own. Exits with 1 if a verdict is wrong."""
+
+import argparse
+import asyncio
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import uvloop
+
+from bench.mutants import report, trials
+from bench.mutants.plan import Variant, variants, without_shared
+from bench.mutants.systems import provisioned, system_of
+from bench.mutants.trials import Trials
+from sslab.config.wiring import Address
+from sslab.errors import LabError, UsageError
+from sslab_cases import CASES
+from sslab_runner.catalogue import Case, select
+from sslab_runner.lab import LabClient
+from tests.support.lab import RunningLab
+
+SPECIFICATIONS = ["34.*", "103975/*"]
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m bench.mutants", description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="globs; the specification runs by default")
+    parser.add_argument("--only", metavar="PATTERN", help="a glob for names such as 'server SIP ACK#1: drop'")
+    parser.add_argument("--sample", type=int, metavar="N", help="judge only so many, chosen at random")
+    parser.add_argument("--seed", type=int, default=1, help="picks the sample")
+    parser.add_argument("--unshared", action="store_true", help="repeat in each case what cases share")
+    parser.add_argument("--jobs", type=int, default=24, help="how many run side by side")
+    parser.add_argument("--list", action="store_true", help="print the names, and judge nothing")
+    parser.add_argument("--verbose", action="store_true", help="print every outcome, not only the defects")
+    options = parser.parse_args()
+    if options.jobs < 1 or (options.sample is not None and options.sample < 1):
+        parser.error("--jobs and --sample take a number above 0")
+    return options
+
+
+def _chosen(derived: list[Variant], options: argparse.Namespace) -> list[Variant]:
+    named = [each for each in derived if fnmatchcase(str(each), options.only or "*")]
+    if not named:
+        raise UsageError(f"no mutant of these cases matches {options.only!r}; --list prints their names")
+    chosen = named if options.unshared else without_shared(named)
+    print(f"{len(named)} mutants and equivalents; {len(named) - len(chosen)} are left to an earlier case")
+    # In a random order, those that wait for a timeout are spread among those that need the CPU.
+    chosen.sort(key=lambda each: (each.case.id, str(each)))
+    random.Random(options.seed).shuffle(chosen)
+    return chosen[: options.sample]
+
+
+async def _run(control: Address, cases: Sequence[Case], options: argparse.Namespace) -> int:
+    for bench in {case.bench for case in cases}:
+        bench.preload()
+    async with (
+        LabClient.connect(control, traced=False) as lab,
+        provisioned(lab, cases),
+        Trials.on(lab, options.jobs) as runner,
+    ):
+        recordings = await asyncio.gather(*map(runner.record, cases), return_exceptions=True)
+        derived = []
+        for case, recording in zip(cases, recordings, strict=True):
+            if isinstance(recording, BaseException):
+                raise recording
+            derived += variants(case, system_of(case), recording)
+        chosen = _chosen(derived, options)
+        if options.list:
+            print(*sorted(f"{each.case.id}  {each}" for each in chosen), sep="\n")
+            return 0
+        print(f"judging {len(chosen)}")
+        outcomes = await asyncio.gather(*map(runner.judge, chosen))
+    whole = not (options.cases or options.only or options.sample)
+    shown = {each.status for each in outcomes} if options.verbose else trials.DEFECTS
+    for part in (
+        report.listed(outcomes, shown),
+        report.rules_used(outcomes, whole=whole),
+        report.counts(outcomes),
+    ):
+        if lines := list(part):
+            print("", *lines, sep="\n")
+    print(f"\n{runner.repeated} were judged again with long timeouts")
+    return int(any(each.status in trials.DEFECTS for each in outcomes))
+
+
+def main() -> int:
+    options, began = _options(), time.monotonic()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the lab is stopped too.
+    sys.stdout.reconfigure(line_buffering=True)
+    try:
+        cases = select(CASES, options.cases or SPECIFICATIONS)
+        with tempfile.TemporaryDirectory(prefix="sslab-mutants-") as folder, RunningLab(Path(folder)) as lab:
+            status = uvloop.run(_run(lab["control"], cases, options))
+    except (LabError, UsageError) as error:
+        print(f"mutants: {error}", file=sys.stderr)
+        return 2
+    print(f"{time.monotonic() - began:.0f} s, and {sum(os.times()[:4]):.0f} s of CPU with the lab's")
+    return status
+
+
+sys.exit(main())
