@@ -8,19 +8,16 @@ from sslab.config.devicefile import DeviceFile, load_device
 from sslab.errors import UsageError
 from sslab.v1.collector_pb2 import VERDICT_NOT_APPLICABLE, VERDICT_PASS
 from sslab_cases import CASES, SERVER_ROWS
-from sslab_cases.messages.cug_rows import Conference, Diverted
 from sslab_cli import provisioning
 from sslab_runner.catalogue import select
 from tests.cases.cug.servers import case_id, run_side_by_side, server_file
 from tests.support.devices import reference
 
 
-async def test_the_purposes_and_the_services_pass_on_the_labs_server(client):
-    """test_tables.py runs the lab's other rows."""
-    purposes = [id for id in SERVER_ROWS if id.startswith("103975/")]
-    services = [id for id, row in SERVER_ROWS.items() if isinstance(row, Conference | Diverted)]
-    reports = await run_side_by_side(client, select(CASES, purposes + services))
-    assert len(purposes) == 30
+async def test_all_pass_on_the_labs_server_with_each_message_recorded_once(client):
+    reports = await run_side_by_side(client, select(CASES, ["103975/CUG_N*/sip", "lab/cug/*"]))
+    assert [report.result.id for report in reports] == list(SERVER_ROWS)
+    assert sum(id.startswith("103975/") for id in SERVER_ROWS) == 30
     assert {(each.verdict, each.result.reason, *each.result.findings) for each in reports} == {("pass", "")}
     assert {event.service for report in reports for event in report.events} == {"runner"}
 
