@@ -79,12 +79,13 @@ class Invite:
         """Sends it outside any transaction."""
         self.shell.send(message, self.transaction.flow)
 
-    def request_to_caller(self, method, tag):
+    def request_to_caller(self, method, tag, parts=()):
         """Sends a request in the caller's dialog, in which the other end has that tag."""
         invite = self.request
         fields = [("From", f"{invite.get('To')};tag={tag}"), ("To", invite.get("From"))]
         fields += [("Call-ID", invite.call_id), ("CSeq", f"1 {method}"), ("Contact", "<sip:127.0.0.1:9>")]
         request = Request.build(method, NameAddr.parse(invite.get("Contact")).uri, fields)
+        body.set_parts(request, parts)
         self.shell.layer.request(request, self.transaction.flow, lambda response: None)
 
 

@@ -63,6 +63,26 @@ def renumber(message):
     message.set("CSeq", f"99 {message.cseq[1]}")
 
 
+def retag(message):
+    message.set("To", f"<{message.to.uri}>;tag=another")
+
+
+def misroute(message):
+    message.set("Route", "<sip:elsewhere.example;lr>")
+
+
+def move_the_caller(message):
+    message.set("P-Asserted-Identity", f"<sip:{message.from_.uri.user}@elsewhere.example>")
+
+
+def diverts_in_the_call(invite):
+    invite.forward(WITHIN, to=invite.target, headers=[RECORDED])
+
+
+def takes_the_audio_away(invite, tag):
+    invite.request_to_caller("INVITE", tag, [AUDIO._replace(content=AUDIO.content.replace(b"4000", b"0"))])
+
+
 def cancels(invite):
     branch = invite.forward(None)
     branch.transaction.state = PROCEEDING  # The CANCEL would wait for a 100.
@@ -126,6 +146,7 @@ WRONG = [
     ("N02_005", offer_with(b"PCM", b"X"), "2", "SDP: "),
     ("N02_005", offer_with(b"c=", b"i="), "2", "SDP: "),
     ("N02_005", forwards(None, parts=[Part("application/sdp", b"?")]), "2", "malformed SDP"),
+    ("N02_005", forwards(None, parts=[AUDIO, AUDIO]), "2", "more than one"),
     ("N02_005", forwards(None, without=["Contact"]), "2", "no Contact"),
     ("N02_005", in_turn(forwards(None), rejects(403)), "3", "before the callee had answered"),
     ("N02_005", in_turn(forwards(None), answers(ELSEWHERE)), "3", "before the callee had answered"),
@@ -137,6 +158,7 @@ WRONG = [
     ("N03_009", once_answered(lambda invite, tag: invite.forward(None, to=ELSEWHERE)), "3", "acted again"),
     ("N03_009", once_answered(lambda invite, tag: invite.request_to_caller("BYE", tag)), "3", "acted again"),
     ("N03_009", once_answered(lambda invite, tag: also_replies(403)(invite)), "3", "acted again"),
+    ("N03_009", once_answered(takes_the_audio_away), "3", "re-INVITE has SDP"),
     ("N08_001", forwards(ANOTHER), "2", "0490-00B2"),
     ("N08_001", forwards(OPEN), "2", "indicator 10"),
     ("N08_001", forwards(cug.Operation(5)), "2", "index 5"),
@@ -154,6 +176,8 @@ WRONG = [
     ("N12_004", two_pass(after(0, divert)), "3", "before the callee had refused"),
     ("N12_004", two_pass(editing("ACK", drop, diverts)), "3", "486 response was not"),
     ("N12_004", two_pass(editing("ACK", renumber, diverts)), "3", "CSeq number"),
+    ("N12_004", two_pass(editing("ACK", retag, diverts)), "3", "To tag"),
+    ("N12_004", two_pass(once_refused(diverts_in_the_call)), "5", "200 response was not"),
     ("N12_004", two_pass(forwards(None)), "4", "not sent on to the target"),
     ("N12_004", two_pass(once_refused(forwards(WITHIN, to=ELSEWHERE))), "4", "not for the target"),
     ("N12_004", two_pass(once_refused(in_turn(divert, divert))), "5", "before the callee had answered"),
@@ -212,6 +236,9 @@ RIGHT = [
 UNDECIDED = [
     ("N03_009", forwards(None, headers=[STRANGER]), "P-Asserted-Identity: sip:+15550199"),
     ("N03_009", loses_the_caller, "From: sip:as@example.org"),
+    ("N03_009", editing("INVITE", misroute, forwards(None)), "Route: sip:elsewhere.example"),
+    ("N03_009", editing("INVITE", move_the_caller, forwards(None)), "@elsewhere.example"),
+    ("N03_009", offer_with(b"sendrecv", b"inactive"), "inactive"),
     ("N06_003", forwards(WITHIN), "prose allows"),
     ("N11_001", forwards(), "created no conference"),
     ("N11_001", focus(answers(ELSEWHERE)), "conference in Contact"),
@@ -291,6 +318,13 @@ async def test_a_b2bua_passes(judge, name):
         result = (await judge(case_id(name), server_file(server.address))).result
     assert result.verdict == VERDICT_PASS, result.reason
     assert ["rewritten SDP" in each for each in result.findings] == [True]
+
+
+async def test_an_ack_between_two_passes_goes_back_to_the_server(judge):
+    async with b2bua("N12_004") as server:
+        await judge(case_id("N12_004"), server_file(server.address))
+        assert all(await asyncio.wait_for(asyncio.gather(*(call.confirmed() for call in server.offered)), 5))
+        assert len(server.offered) == 2
 
 
 @pytest.mark.parametrize("transport", ["udp", "tcp"])

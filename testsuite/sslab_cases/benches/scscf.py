@@ -8,7 +8,7 @@ from sslab.protocols.sip.body import Part
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.message import Message, Request, new_token
 from sslab.protocols.sip.proxy import Relay, onward
-from sslab.protocols.sip.transactions import Flow, ServerTransaction
+from sslab.protocols.sip.transactions import ACCEPTED, Flow, ServerTransaction
 from sslab.protocols.sip.uri import Uri
 from sslab.text import printable
 from sslab.v1 import tap_pb2
@@ -73,6 +73,8 @@ class Scscf(Endpoint):
         if flow not in self._between_users:
             self._receiving = self._report(data, message, flow, received=True)
         yield
+        if isinstance(message, Request) and message.method == "ACK" and flow not in self._between_users:
+            self._return_ack(message)
 
     def _isc(self, served: str, *, originating: bool, registered: bool = True) -> list[tuple[str, str]]:
         transport = "" if self.flow.transport == "UDP" else ";transport=tcp"
@@ -91,6 +93,19 @@ class Scscf(Endpoint):
             if event is invite:
                 return transaction
         raise SipError("it has the branch of an earlier INVITE")
+
+    def _return_ack(self, ack: Request) -> None:
+        """A server may send the ACK for a 200 from one of its passes to the next by way of the S-CSCF."""
+        invites = [each for _, each in self._invites if each.request.call_id == ack.call_id]
+        for_a_refusal = any(
+            each.request.via.branch == ack.via.branch and each.state is not ACCEPTED for each in invites
+        )
+        for_a_user = (ack.call_id, ack.to.tag, ack.from_.tag) in self.agent.usages
+        if any(each.state is ACCEPTED for each in invites) and not (for_a_refusal or for_a_user):
+            ack = onward(ack)
+            if self.shell.sent_by(self.flow) in (ack.first("Route") or ""):
+                ack.pop("Route")
+            self.shell.layer.ack(ack, self.flow)
 
     def _is_own_request(self, message: Message | None) -> bool:
         with suppress(SipError):

@@ -18,7 +18,8 @@ from sslab.v1.tap_pb2 import WireEvent
 from sslab_cases.messages import sip
 from sslab_cases.messages.cug_body import CUG_ROWS
 from sslab_runner.entries import Entry
-from sslab_runner.templates import ABSENT, PRESENT, Field, Matcher, Row, Template, satisfying
+from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
+from sslab_runner.verdicts import Ending, Failure
 
 CALL = "the case's calls"
 RECORDER = "runner"
@@ -100,7 +101,7 @@ def _cause(entry: Entry) -> int | None:
 
 def _description(entry: Entry) -> sdp.Description | None:
     found = [part.content for part in body.parts(entry.message) if part.content_type == sdp.SDP]
-    if len(set(found)) > 1:
+    if len(found) > 1:
         raise ValueError("there is more than one")
     return sdp.parse(found[0]) if found else None
 
@@ -117,9 +118,19 @@ def _has_audio(description: sdp.Description) -> bool:
     )
 
 
+def _flows_both_ways(description: sdp.Description) -> bool:
+    """A stream that waits for its preconditions may be inactive until they are met."""
+    return any(
+        (stream.direction or description.session.direction) in (None, "sendrecv") or stream.attributes("des")
+        for stream in description.media
+        if stream.type == "audio" and stream.port
+    )
+
+
 def _show_streams(description: sdp.Description) -> str:
     sections = (description.session, *description.media)
-    return ", ".join(f"{kind}={value}" for each in sections for kind in "mc" for value in each.values(kind))
+    lines = [f"{kind}={value}" for each in sections for kind in "mc" for value in each.values(kind)]
+    return ", ".join([*lines, *(each.direction for each in sections if each.direction)])
 
 
 def _addresses(name: str) -> Field:
@@ -131,12 +142,15 @@ def _addresses(name: str) -> Field:
 
 CAUSE = Field("Q.850 cause", _cause)
 SDP = Field("SDP", _description, _show_streams)
-FROM, ASSERTED, CONTACT = map(_addresses, ("From", "P-Asserted-Identity", "Contact"))
+FROM, ASSERTED, CONTACT, ROUTE = map(_addresses, ("From", "P-Asserted-Identity", "Contact", "Route"))
 ONE_CONTACT = satisfying("one SIP URI", lambda uris: len(uris) == 1 and uris[0].host)
 AUDIO = Row(SDP, satisfying("audio in one of the caller's codecs", _has_audio), "RFC 3264 5, 6.1")
+TWO_WAY = Matcher("audio in both directions", lambda found, entry: not found or _flows_both_ways(found))
 
 
-def _as_in_invite(name: str, read: Callable[[Request], object], clause: str) -> Row:
+def _as_in_invite(
+    name: str, read: Callable[[Request], object], clause: str, otherwise: type[Ending] = Failure
+) -> Row:
     def holds(value: object, entry: Entry) -> bool:
         assert entry.request
         theirs = read(entry.request.message)
@@ -147,7 +161,13 @@ def _as_in_invite(name: str, read: Callable[[Request], object], clause: str) -> 
         )
 
     field = Field(name, lambda entry: read(entry.message))
-    return Row(field, Matcher("that of the INVITE", holds), clause, when=lambda entry: bool(entry.request))
+    return Row(
+        field, Matcher("that of the INVITE", holds), clause, lambda entry: bool(entry.request), otherwise
+    )
+
+
+def _route(request: Request) -> str:
+    return ", ".join(str(NameAddr.parse(each).uri).lower() for each in request.values("Route"))
 
 
 def _companion(method: str, clause: str) -> Template:
@@ -159,6 +179,8 @@ def _companion(method: str, clause: str) -> Template:
         _as_in_invite("From tag", lambda request: request.from_.tag.lower(), clause),
         _as_in_invite("To", lambda request: request.to.uri, clause),
         _as_in_invite("CSeq number", lambda request: request.cseq[0], clause),
+        # The S-CSCF is the next hop, so the request has its effect without it.
+        _as_in_invite("Route", _route, clause, Finding),
     )
 
 
@@ -174,11 +196,13 @@ REFUSAL = sip.response(range(300, 700), "INVITE").but(
 ANSWER = sip.response(200, "INVITE").but(Row(CONTACT, ONE_CONTACT, "RFC 3261 12.1.1"))
 CANCEL = _companion("CANCEL", "RFC 3261 9.1")
 ACK = _companion("ACK", "RFC 3261 17.1.1.3").but(Row(sip.TO_TAG, PRESENT, "RFC 3261 17.1.1.3"))
+_STILL_AUDIO = replace(AUDIO, when=lambda entry: SDP.read(entry) is not None)
 
 ROUTINE = (
     sip.response(range(100, 200), "INVITE"),
     ACK,
-    *map(sip.request, ("PRACK", "UPDATE", "INFO", "re-INVITE")),
+    *map(sip.request, ("PRACK", "INFO")),
+    *(sip.request(method).but(_STILL_AUDIO) for method in ("UPDATE", "re-INVITE")),
     *(sip.response(range(100, 700), method) for method in ("CANCEL", "PRACK")),
 )
 """They decide nothing about the call, but must be well formed."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from sslab.protocols.sip.uri import Uri
 from sslab_cases.benches.server import ServerBench
@@ -12,7 +13,7 @@ from sslab_cases.messages.cug_rows import Forwarded, Interlock, Rejected, Reques
 from sslab_cases.messages.isc import status_of
 from sslab_devices.reference.sip import IncomingCall
 from sslab_runner.entries import Entry
-from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
+from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, one_of, satisfying
 from sslab_runner.verdicts import Ending, Failure, Inconclusive
 
 READING = "the lab's own reading"
@@ -85,12 +86,23 @@ def callers_invite(bench: ServerBench) -> Template:
     """No purpose names the SDP or the identities, but it is no longer the caller's call without them."""
 
     def is_caller(uris: list[Uri]) -> bool:
-        return all(bench.caller.has_number(each) or bench.caller.has_identity(each) for each in uris)
+        return all(
+            caller.has_identity(uri, *b2bua_hosts)
+            or (uri.params.get("user") == "phone" and caller.has_number(uri))
+            for uri in uris
+        )
+
+    def leads_back(routes: list[Uri] | None, entry: Entry) -> bool:
+        return all((route.host, route.port) == bench.scscf.address for route in routes or ())
 
     def asserts(entry: Entry) -> bool:
         return "P-Asserted-Identity" in entry.message
 
-    the_caller = satisfying(bench.caller.uri, is_caller)
+    caller, b2bua_hosts = (
+        bench.caller,
+        (bench.scscf.flow.host, Uri.parse(f"sip:{bench.server.isc}").host.lower()),
+    )
+    the_caller = satisfying(caller.uri, is_caller)
     another_call, respelt = bench.for_others(Inconclusive), bench.for_others(Finding)
     rewritten = Field(
         "rewritten SDP",
@@ -98,6 +110,8 @@ def callers_invite(bench: ServerBench) -> Template:
         isc.SDP.show,
     )
     return isc.INVITE.but(
+        *_audio(bench),
+        Row(isc.ROUTE, Matcher("the S-CSCF, or none", leads_back), READING, otherwise=another_call),
         Row(isc.ASSERTED, the_caller, READING, asserts, another_call),
         Row(isc.FROM, the_caller, READING, lambda entry: not asserts(entry), another_call),
         Row(isc.ASSERTED, PRESENT, "the caller's INVITE had one", otherwise=respelt),
@@ -129,7 +143,7 @@ async def expect_answer(bench: ServerBench, verdict: type[Ending], reason: str, 
         raise ending(verdict, reason, "200 OK", answer)
     earlier = (each for each in bench.ledger.entries if each.request is answer.request and each is not answer)
     answered_early = any(each.message.body and "RSeq" in each.message for each in earlier)
-    audio = () if answered_early and not answer.message.body else (isc.AUDIO,)
+    audio = () if answered_early and not answer.message.body else _audio(bench)
     return bench.claim(answer, isc.ANSWER.but(*audio, *rows))
 
 
@@ -147,37 +161,33 @@ async def for_the_caller(bench: ServerBench, final: Template) -> Entry | None:
 async def expect_acks(bench: ServerBench) -> None:
     """Every refusal that the server was sent gets its ACK (RFC 3261 17.1.1.3)."""
 
-    def unacknowledged() -> list[Entry]:
-        refusals: dict[Entry | None, Entry] = {}
-        for entry in bench.ledger.entries:
-            if not entry.from_sut and not (entry.repeated or entry.claimed) and isc.REFUSAL.selects(entry):
-                refusals[entry.request] = entry
-            elif entry.from_sut and entry.name == "ACK":
-                refusals.pop(entry.request, None)
-        return list(refusals.values())
+    def ack_for(refusal: Entry) -> Entry | None:
+        later = (each for each in bench.ledger.entries if each.position > refusal.position)
+        return next((each for each in later if each.name == "ACK" and each.request is refusal.request), None)
 
-    await bench.ledger.until(lambda: not unacknowledged())
-    for refusal in unacknowledged():
-        reason = f"the {status_of(refusal)} response was not acknowledged"
-        raise Failure(reason, expected="ACK", received="nothing", event=refusal.event)
+    sent = (each for each in bench.ledger.entries if not (each.from_sut or each.repeated or each.claimed))
+    for refusal in list(filter(isc.REFUSAL.selects, sent)):
+        if not (ack := await bench.ledger.until(partial(ack_for, refusal))):
+            reason = f"the {status_of(refusal)} response was not acknowledged"
+            raise Failure(reason, expected="ACK", received="nothing", event=refusal.event)
+        bench.ledger.claim(refusal)
+        bench.claim(ack, isc.ACK.but(Row(sip.TO_TAG, one_of(refusal.message.to.tag), "RFC 3261 17.1.1.3")))
 
 
 async def expect_confirmed(bench: ServerBench, callee: IncomingCall) -> None:
-    """The callee's 200 gets its ACK (RFC 3261 13.2.2.4).
-
-    Only a call of one pass shows this: the S-CSCF does not route ACKs between the passes of a B2BUA.
-    """
-    if len(bench.passes) == 1:
-        try:
-            await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
-        except TimeoutError:
-            raise Failure(
-                "the 200 response was not acknowledged", expected="ACK", received="nothing"
-            ) from None
+    """The callee's 200 gets its ACK (RFC 3261 13.2.2.4)."""
+    try:
+        await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
+    except TimeoutError:
+        raise Failure("the 200 response was not acknowledged", expected="ACK", received="nothing") from None
 
 
 async def expect_nothing(bench: ServerBench, reason: str) -> None:
     await bench.ledger.expect_none(reason, within=isc.CALL)
+
+
+def _audio(bench: ServerBench) -> tuple[Row, ...]:
+    return isc.AUDIO, Row(isc.SDP, isc.TWO_WAY, READING, otherwise=bench.for_others(Inconclusive))
 
 
 def _wrong_decision(bench: ServerBench, reason: str, expected: str, entry: Entry | None) -> Ending:
