@@ -1,6 +1,8 @@
 """Fixtures that every area shares. One lab serves a whole session; tests keep apart by their subscribers."""
 
 import fcntl
+import gc
+import os
 from contextlib import AsyncExitStack, ExitStack, closing
 from pathlib import Path
 
@@ -14,17 +16,30 @@ from sslab_runner.catalogue import select
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
 from sslab_runner.run import Run
+from tests.support.depth import THOROUGH
 from tests.support.lab import RunningLab
 from tests.support.observers import Unobserved
 from tests.support.tools import in_quick_tier
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+EXAMPLES = 100 if THOROUGH or os.environ.get("CI") else 40
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
 settings.load_profile("seeded")
 
 
 def pytest_itemcollected(item):
     if in_quick_tier(item.nodeid) and not item.get_closest_marker("postgres"):
         item.add_marker("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The collected tests last to the end, and each full collection would go through them.
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("quick") and "postgres" in item.fixturenames:
+        pytest.fail("`make test` may not need PostgreSQL: use `databases`, or move this test to tests/system")
+    if item.nodeid.startswith("tests/unit/") and "lab" in item.fixturenames:
+        pytest.fail("a unit test starts no lab: move this test to tests/services or tests/cases")
 
 
 def pytest_collection_modifyitems(items):
