@@ -3,6 +3,7 @@
 import pytest
 
 from sslab.protocols.simservs.names import CP, OCP, SS
+from sslab_cases.messages.simservs import effects
 from tests.cases.ut.cases import (
     ACTIVE,
     CFNL,
@@ -336,6 +337,19 @@ async def test_passes(case, rules):
 @pytest.mark.parametrize(("case", "rules"), NOT_ACTIVE.values(), ids=NOT_ACTIVE)
 async def test_fails_step_6(case, rules):
     assert_fails(await put(case, document(case, rules)), case, ACTIVE)
+
+
+async def test_a_timer_that_nobody_asked_for_is_a_finding():
+    text = document(CFNL, cfnl()).replace("<cp:ruleset>", "<NoReplyTimer>5</NoReplyTimer><cp:ruleset>")
+    judged = await put(CFNL, text)
+    assert (judged.verdict, "NoReplyTimer" in judged.findings[0]) == ("pass", True)
+
+
+async def test_a_document_too_large_to_evaluate_is_inconclusive(monkeypatch):
+    monkeypatch.setattr(effects, "MAX_WORK", 100)
+    idle = rule(identity(*(one(f"tel:+{number}") for number in range(20))), "", "idle")
+    judged = await put(CFNL, document(CFNL, cfnl() + idle))
+    assert (judged.verdict, "than the judge can" in judged.reason) == ("inconclusive", True)
 
 
 async def test_prefixes_are_free():

@@ -11,6 +11,10 @@ from itertools import product
 from sslab_cases.messages.simservs.rules import DIVERSION, Condition, other_identity
 from sslab_cases.messages.simservs.stored import BOOLEANS, Rule
 from sslab_cases.messages.simservs.targets import Party
+from sslab_runner.verdicts import Inconclusive
+
+MAX_WORK = 200_000
+"""Trial calls times elements of conditions. It keeps a huge document from holding up a run."""
 
 _MEDIA = {"voice": {"audio"}, "video": {"audio", "video"}, "silent video": {"video"}}
 _EXCLUSIVE = frozenset(map(Condition, ("busy", "no-answer", "not-reachable", "not-registered")))
@@ -66,7 +70,10 @@ class Evaluation:
 
     def difference(self, actual: Sequence[Rule], wanted: Sequence[Rule]) -> Difference | None:
         """The first call that they treat differently. Rules may leave out calls that have no audio."""
-        for trial in self._trials(actual, wanted):
+        elements = 1 + sum(1 for rule in actual for each in rule.conditions for _ in each.walk())
+        for tried, trial in enumerate(self._trials(actual, wanted)):
+            if tried * elements > MAX_WORK:
+                raise Inconclusive("the document has more live rules and parties than the judge can evaluate")
             got, due = self._outcome(actual, trial), self._outcome(wanted, trial)
             if got != due and not (got == UNTOUCHED and "audio" not in _MEDIA[trial.kind]):
                 return Difference(trial, got, due)

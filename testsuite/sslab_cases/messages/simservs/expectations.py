@@ -27,6 +27,7 @@ _WAYS = {
     SERVICE_INACTIVE: 'active="false"',
     SERVICE_DELETED: "the service element deleted",
 }
+_NO_ANSWER = Condition("no-answer")
 
 Option = Sequence[Wanted]
 
@@ -101,7 +102,7 @@ class Judge:
         if not any(wanted.acts for wanted in option):
             yield from filter(None, [form])
         elif difference := self._difference(service.name, own, option):
-            yield f"{form}, so {difference}" if form else str(difference)
+            yield f"{form}, so {difference}" if form and own else form or str(difference)
         for wanted in option:
             yield from _twins(self._rules_for(wanted, own))
         yield from _twins(companions)
@@ -167,6 +168,11 @@ class Judge:
         unsettled = partial(Inconclusive, expected=_in_words(option), received=str(service))
         for name in service.unknown_attributes:
             self._finding(f"<{service.name}> has the attribute {name}, which means nothing")
+        timers = {None, *(old.setting("NoReplyTimer") for old in served)}
+        if service.setting("NoReplyTimer") not in timers and not any(
+            each.when == _NO_ANSWER for each in option
+        ):
+            self._finding("the device changed NoReplyTimer, which nobody asked for")
         for rule in service.live:
             for written in rule.addresses:
                 address = asked.get(self._party_of(written), written)
@@ -253,7 +259,7 @@ def check_timer(document: bytes, seconds: int) -> None:
     expected = f"NoReplyTimer {seconds}"
     service = _required(document, DIVERSION, expected)
     for rule in service.live:
-        if Condition("no-answer") in rule.criteria:
+        if _NO_ANSWER in rule.criteria:
             timers = rule.values("NoReplyTimer") or [service.setting("NoReplyTimer") or "none"]
             if {timer.lstrip("+0") for timer in timers} != {str(seconds)}:
                 reason = "the no-reply timer is not the one asked for"
