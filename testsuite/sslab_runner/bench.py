@@ -21,7 +21,7 @@ from sslab_runner.actor import Actor
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import Lease, leased, new_subscription
 from sslab_runner.ledger import PREAMBLE, Ledger
-from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable
+from sslab_runner.verdicts import Failure, Inconclusive, NotApplicable, Unobserved
 from sslab_runner.wire import Wire
 
 WATCH = 1.0
@@ -73,6 +73,8 @@ class Bench:
         self.findings: list[str] = []
         self.services_asked: set[str] = set()
         """The supplementary services that the device was asked to switch."""
+        self.unobserved: Unobserved | None = None
+        """Why the latest inconclusive step was so."""
         self.documents: list[bytes] = []
         """Each version of the simservs document that a step began or ended with."""
         self.exits = AsyncExitStack()
@@ -151,6 +153,11 @@ class Bench:
                 f"step {number}: {title}", record_exception=False
             ):
                 yield
+        except Unobserved as unobserved:
+            await self._end(step, settled=self.document_settled())
+            step.verdict, step.detail = unobserved.verdict, printable(unobserved.reason)
+            self.unobserved = unobserved
+            return
         except Exception:
             await self._end(step, settled=True)
             raise

@@ -92,6 +92,8 @@ async def _run_steps(case: Case, bench: Bench, slips: Slips) -> None:
     if _open_step(bench) or all(step.step == PREAMBLE for step in bench.steps):
         raise slips.at("the case ended without making all its checks")
     await bench.ledger.close()
+    if bench.unobserved:
+        raise bench.unobserved
 
 
 def _ending_of(error: BaseException, case: Case, bench: Bench, slips: Slips) -> Ending:
@@ -109,7 +111,7 @@ def _ending_of(error: BaseException, case: Case, bench: Bench, slips: Slips) -> 
 
 
 def _open_step(bench: Bench) -> pb.Step | None:
-    return next((step for step in reversed(bench.steps) if step.verdict != pb.VERDICT_PASS), None)
+    return next((step for step in reversed(bench.steps) if step.verdict == pb.VERDICT_ERROR), None)
 
 
 def _result(case: Case, bench: Bench, ending: Ending | None, events: list[WireEvent]) -> pb.CaseResult:

@@ -32,6 +32,10 @@ class Inconclusive(Ending):
     verdict = collector_pb2.VERDICT_INCONCLUSIVE
 
 
+class Unobserved(Inconclusive):
+    """One step lacks its evidence. The case goes on, and is inconclusive unless it fails later."""
+
+
 class NotApplicable(Ending):
     verdict = collector_pb2.VERDICT_NOT_APPLICABLE
 

@@ -12,6 +12,7 @@ from sslab_cases.messages.simservs.rules import (
     rule,
 )
 from sslab_devices.actions import Activate
+from sslab_runner import verdicts
 from sslab_runner.catalogue import Case
 from sslab_runner.verdicts import Failure
 from tests.support.devices import reference
@@ -71,3 +72,18 @@ async def test_a_document_that_somebody_else_changed_is_no_pass(judge):
         pb.VERDICT_INCONCLUSIVE,
         True,
     )
+
+
+@pytest.mark.parametrize(("fails", "ending"), [(False, ("inconclusive", None)), (True, ("fail", "2"))])
+async def test_a_case_goes_on_after_an_unobserved_step(judge, fails, ending):
+    async def procedure(bench):
+        async with bench.step("1", "look"):
+            raise verdicts.Unobserved("nobody saw it")
+        async with bench.step("2", "go on"):
+            if fails:
+                raise Failure("wrong")
+
+    report = await judge(case_of(procedure))
+    assert (report.verdict, report.failed_step) == ending
+    first = report.result.steps[-2]
+    assert (first.verdict, first.detail) == (pb.VERDICT_INCONCLUSIVE, "nobody saw it")
