@@ -1,7 +1,7 @@
 """The upper tester: what a case can ask of a device, whatever drives it."""
 
 from dataclasses import asdict, dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, runtime_checkable
 
 GSM = "gsm"
 """The `access` of an action in a GSM case."""
@@ -145,3 +145,11 @@ class Device(Protocol):
         """Returns what the device showed its user. Raises DeviceError or Unsupported."""
 
     async def close(self) -> None: ...
+
+
+@runtime_checkable
+class ShowsProgress(Protocol):
+    """A device whose output can be read before its action has ended."""
+
+    def shown_so_far(self) -> str:
+        """What it has shown for the latest action."""

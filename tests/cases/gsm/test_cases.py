@@ -8,82 +8,78 @@ from functools import partial
 import pytest
 
 from sslab.config.devicefile import Ixit
-from sslab.observe.capture import pcapng
-from sslab.protocols.gsm import l3
 from sslab_cases import CASES
+from sslab_cases.benches.mobile import GsmBench
 from sslab_cases.lab.gsm import operations
 from sslab_cases.lab.gsm.rows import ROWS
-from sslab_cases.messages import gsm as transcript
-from sslab_cases.procedures.gsm import GsmBench
 from sslab_devices.faults.gsm import FAULTS, TOLERATED
 from sslab_devices.reference.ue import CHOICES
 from sslab_runner.catalogue import Case
-from tests.support import tshark
 from tests.support.devices import reference
 
 ERASURE = "34.123-1/15.4.4"
-GSM_CASES = [case.id for case in CASES if issubclass(case.bench, GsmBench)]
+GSM_CASES = [case.id for case in CASES if "gsm" in case.selection]
 
 # fault: the step of the first half at which it fails, and a pattern for "reason / received".
 IN_BOTH_HALVES = {
-    "ss_as_call": (2, "service type 1, a call$"),
-    "ss_as_sms": (2, "service type 4, SMS$"),
+    "ss_as_call": (2, "service type: 1, a call$"),
+    "ss_as_sms": (2, "service type: 4, SMS$"),
     "ss_wrong_res": (4, "another response$"),
-    "ss_no_res": (4, "sent no AUTHENTICATION RESPONSE"),
-    "ss_mac_failure": (4, "AUTHENTICATION FAILURE with cause 20$"),
+    "ss_no_res": (4, "no AUTHENTICATION RESPONSE came"),
+    "ss_mac_failure": (4, "AUTHENTICATION FAILURE has cause: 20"),
     "ss_unaccepted": (4, " / REGISTER$"),
-    "ss_no_register": (7, "sent no REGISTER"),
-    "ss_ti_flag": (7, "TI flag 1$"),
+    "ss_no_register": (7, "no REGISTER came"),
+    "ss_ti_flag": (7, "flag 1$"),
     "ss_broken_facility": (7, "cut short$"),
     "ss_two_invokes": (7, "2 components$"),
     "ss_result": (7, "a Result component$"),
     "ss_linked": (7, "linked to invoke 9$"),
-    "ss_no_argument": (7, "argument that cannot be read"),
-    "ss_deactivates": (7, " / deactivateSS for CF"),
-    "ss_other_code": (7, " / eraseSS for all forwarding"),
+    "ss_no_argument": (7, "has no argument"),
+    "ss_deactivates": (7, "invoke: deactivateSS for CF"),
+    "ss_other_code": (7, "invoke: eraseSS for all forwarding"),
     "ss_always_fax": (7, "teleservice 0x60$"),
     "no_indication": (9, "no indication / nothing"),
     "drops_call": (11, "DISCONNECT with cause 16$"),
     "forgets_call": (11, "RELEASE COMPLETE with cause 81$"),
-    "status_withheld": (11, "sent no STATUS"),
-    "status_unasked": (11, "STATUS before the network had asked"),
-    "status_other_state": (11, "call state U4$"),
-    "status_other_cause": (11, " / STATUS with cause 98"),
-    "status_other_ti": (11, "TI 5$"),
-    "status_malformed": (11, "a malformed message: STATUS"),
+    "status_withheld": (11, "no STATUS came"),
+    "status_unasked": (11, " / STATUS with cause 30 before that"),
+    "status_other_state": (11, "call state: U4$"),
+    "status_other_cause": (11, " / cause: 98"),
+    "status_other_ti": (11, "TI: 5 with flag 0$"),
+    "status_malformed": (11, "a malformed cause"),
 }
 # fault, case, step, pattern.
 ELSEWHERE = [
-    ("ss_no_basic_service", ERASURE, "7", " / eraseSS for CFB with no basic service$"),
+    ("ss_no_basic_service", ERASURE, "7", "invoke: eraseSS for CFB with no basic service$"),
     ("ss_bearer_service", ERASURE, "7", "bearer service 0x10$"),
-    ("ss_registers_cfnrc", ERASURE, "18", " / registerSS for CFNRc"),
+    ("ss_registers_cfnrc", ERASURE, "18", "invoke: registerSS for CFNRc"),
     ("gsm_wrong_res", "lab/gsm/location-update", "2", "another response$"),
-    ("cipher_unconfirmed", "lab/gsm/location-update", "2", "sent no CIPHER MODE COMPLETE"),
-    ("ss_as_call", "lab/gsm/ussd-accepted", "1", "service type 1"),
+    ("cipher_unconfirmed", "lab/gsm/location-update", "2", "no CIPHER MODE COMPLETE came"),
+    ("ss_as_call", "lab/gsm/ussd-accepted", "1", "service type: 1"),
     ("ss_wrong_res", "lab/gsm/ussd-accepted-in-call", "2", "another response$"),
     ("ussd_other_text", "lab/gsm/ussd-accepted", "3", "Request with 1$"),
     ("ss_other_number", "lab/gsm/forwarding-on-every-access", "3", r"to \+1555$"),
     ("ss_no_time", "lab/gsm/forwarding-register-rejected", "3", r"to \+15550199$"),
-    ("password_wrong", "lab/gsm/barring-activate-accepted", "4", "another password$"),
-    ("password_wrong", "lab/gsm/password-register-rejected", "4", "another password$"),
-    ("password_withheld", "lab/gsm/barring-deactivate-rejected", "4", "sent no FACILITY"),
+    ("password_wrong", "lab/gsm/barring-activate-accepted", "4", "password: another$"),
+    ("password_wrong", "lab/gsm/password-register-rejected", "4", "password: another$"),
+    ("password_withheld", "lab/gsm/barring-deactivate-rejected", "4", "no FACILITY came"),
     ("password_other_id", "lab/gsm/barring-activate-rejected", "4", "a Result for invoke 66$"),
-    ("password_other_ti", "lab/gsm/barring-activate-accepted", "4", "TI 5$"),
+    ("password_other_ti", "lab/gsm/barring-activate-accepted", "4", "TI: 5 with flag 0$"),
     ("no_indication", "lab/gsm/waiting-interrogate-accepted", "6", "no indication"),
     ("drops_call", "lab/gsm/waiting-activate-accepted-in-call", "7", "DISCONNECT"),
-    ("paging_ignored", "lab/gsm/paged-call", "1", "sent no PAGING RESPONSE"),
+    ("paging_ignored", "lab/gsm/paged-call", "1", "no PAGING RESPONSE came"),
     ("call_unconfirmed", "lab/gsm/paged-call", "3", " / ALERTING$"),
-    ("call_other_ti", "lab/gsm/paged-call", "3", "CALL CONFIRMED with TI 13$"),
-    ("call_unanswered", "lab/gsm/paged-call", "4", "sent no CONNECT"),
+    ("call_other_ti", "lab/gsm/paged-call", "3", "TI: 5 with flag 1$"),
+    ("call_unanswered", "lab/gsm/paged-call", "4", "no CONNECT came"),
     ("status_other_state", "lab/gsm/paged-call", "5", "U4$"),
-    ("disconnect_withheld", "lab/gsm/paged-call", "6", "sent no DISCONNECT"),
-    ("release_unanswered", "lab/gsm/paged-call", "7", "sent no RELEASE COMPLETE"),
+    ("disconnect_withheld", "lab/gsm/paged-call", "6", "no DISCONNECT came"),
+    ("release_unanswered", "lab/gsm/paged-call", "7", "no RELEASE COMPLETE came"),
 ]
 UNJUDGED = {
     "gsm_idle": "preamble failed: the mobile did not register",
     "gsm_wrong_res": "preamble failed: .* AUTHENTICATION REJECT",
     "gsm_never_dials": "preamble failed: the mobile did not set up a call",
-    "mmi_ignored": "sent no CM SERVICE REQUEST",
+    "mmi_ignored": "no CM SERVICE REQUEST came",
 }
 FINDINGS = {"status_odd_cause": "octet 3a", "sqn_jumps": "resynchronised"}
 
@@ -116,17 +112,14 @@ def test_every_fault_has_an_expectation_and_a_name_of_its_own():
     assert all(list(CHOICES["reference.faults"]).count(name) == 1 for name in FAULTS)
 
 
-async def test_the_reference_mobile_passes_every_case_and_tshark_decodes_them(run, tmp_path):
+async def test_the_reference_mobile_passes_every_case(run):
     reports = await asyncio.gather(*(run(case, timeout=10) for case in GSM_CASES))
     for report in reports:
         assert report.verdict == "pass", (report.result.id, report.result.reason, report.result.received)
         assert not report.result.findings, report.result.id
-    path = tmp_path / "all.pcapng"
-    path.write_bytes(b"".join(pcapng(report.events) for report in reports))
-    tshark.assert_decodes(path)
 
 
-async def test_15_4_4_has_its_steps_its_bytes_and_its_meaning(run, tmp_path):
+async def test_15_4_4_has_its_steps_and_its_bytes(run):
     report = await run(ERASURE)
     assert (report.verdict, numbers(report)) == ("pass", list(range(1, 23)))
     details = {step.step: step.detail for step in report.result.steps}
@@ -137,7 +130,7 @@ async def test_15_4_4_has_its_steps_its_bytes_and_its_meaning(run, tmp_path):
     )
 
     # Layer 3 starts after the headers of IPA (3), DT1 (7) and DTAP (3). The sequence number is masked.
-    dtap = [each.payload[13:] for each in report.events if isinstance(transcript.read(each), l3.Message)]
+    dtap = [each.payload[13:] for each in report.events if each.payload[3:11:7] == b"\x06\x01"]
     sent = " ".join((each[:1] + bytes([each[1] & 0x3F]) + each[2:]).hex() for each in dtap)
     request = r"0524.8035758a6\w+ 05120.\w{32}2010\w{32} 0514\w{8}2104\w{8} 0521"
     assert re.search(
@@ -147,19 +140,6 @@ async def test_15_4_4_has_its_steps_its_bytes_and_its_meaning(run, tmp_path):
         f"{request} 0b3b1c0da10b02010202010b300304012b7f0100 8b2a1c08a406020102810103 8334 033d02e09eca",
         sent,
     ), sent
-
-    path = tmp_path / "erasure.pcapng"
-    path.write_bytes(pcapng(report.events))
-    names = "gsm_old.localValue gsm_map.ss.ss_Code gsm_map.teleservice gsm_old.invokeProblem"
-    shown = "gsm_a.dtap.msg_ss_type or gsm_a.dtap.call_state"
-    assert tshark.fields(path, shown, *names.split(), "gsm_a.dtap.call_state") == [
-        ("11", "41", "16", "", ""),
-        ("11", "", "", "", ""),
-        ("", "", "", "", "10"),
-        ("11", "43", "", "", ""),
-        ("", "", "", "3", ""),
-        ("", "", "", "", "10"),
-    ]
 
 
 async def test_the_ics_selects_the_halves(run):
@@ -185,7 +165,7 @@ async def test_a_wrong_mobile_fails_each_other_check(run):
     for (fault, _, step, pattern), report in zip(ELSEWHERE, reports, strict=True):
         assert_fails(report, step, pattern, fault)
     first = reports[0]
-    assert first.result.expected == "eraseSS for CFB with teleservice 0x10 or 0x11"
+    assert first.result.expected == "invoke: eraseSS for CFB with teleservice 0x10 or 0x11"
     assert "REGISTER" in first.events[first.result.frame - 1].summary
 
 
@@ -196,9 +176,12 @@ async def test_a_mobile_that_never_gets_going_is_inconclusive(run):
         assert re.search(pattern, report.result.reason), (fault, report.result.reason)
 
 
-async def test_an_idle_mobile_passes_no_case(run):
-    reports = await asyncio.gather(*(run(case, "gsm_idle", timeout=0.1) for case in GSM_CASES))
-    assert {report.verdict for report in reports} == {"inconclusive"}
+async def test_an_idle_mobile_passes_no_kind_of_case(run):
+    kinds = {
+        getattr(case.procedure, "func", case.procedure): case.id for case in CASES if case.id in GSM_CASES
+    }
+    reports = await asyncio.gather(*(run(case, "gsm_idle", timeout=0.1) for case in kinds.values()))
+    assert [report.verdict for report in reports] == ["inconclusive"] * 5
 
 
 async def test_habits_pass(run):

@@ -12,16 +12,11 @@ from sslab.config.sim import algorithm_of
 from sslab.protocols.aka import Usim
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab.v1.xcap_pb2 import GetDocumentRequest
-from sslab_cases import CASES
 from sslab_devices.actions import Answer, Dial, HangUp, Mmi, Register
 from sslab_devices.reference.gsm.bsc import Bsc
 from sslab_devices.reference.gsm.handset import Handset
 from sslab_devices.reference.gsm.mobile import Mobile
-from sslab_runner import judge as judging
-from sslab_runner.bench import Outside
-from sslab_runner.catalogue import select
-from sslab_runner.leases import leased, new_subscription
-from sslab_runner.reports.model import verdict_name
+from sslab_runner.leases import new_subscription
 
 ERASURE = "34.123-1/15.4.4"
 
@@ -33,10 +28,13 @@ def action(name, argument=None):
 
 @pytest.fixture
 async def outside(client):
-    """`await outside()` gives a Handset and its device file. `mmi` is what the command does for a code."""
+    """`await outside()` gives a Handset and its device file.
+
+    For a code, the command does `first`, then enters it, and then does `mmi`.
+    """
     async with AsyncExitStack() as stack:
 
-        async def create(*faults, mmi="cat <&3", timeout=10):
+        async def create(*faults, first=":", mmi="cat <&3", timeout=10):
             subscription = new_subscription("mobile")
             name = subscription.subscriber.name
             await client.subscribers.Provision(ProvisionRequest(subscriptions=[subscription]))
@@ -58,13 +56,14 @@ async def outside(client):
             server = await asyncio.start_server(serve, "127.0.0.1", 0)
             stack.callback(server.close)
             script = f"""
+                if [ "$SSLAB_ACTION" = mmi ]; then {first}; fi
                 exec 3<>/dev/tcp/127.0.0.1/{server.sockets[0].getsockname()[1]}
                 cat >&3
                 if [ "$SSLAB_ACTION" = mmi ]; then {mmi}; else cat <&3; fi
             """
             control = Control(command=["bash", "-c", script])
             return handset, DeviceFile(
-                name="mobile", subscriber=name, control=control, ixit=Ixit(timeout=timeout)
+                name="mobile", subscriber=name, control=control, ixit=Ixit(timeout=timeout, watch=0.05)
             )
 
         yield create
@@ -114,43 +113,16 @@ async def test_the_wire_is_judged_before_the_command(judge, outside):
     assert [(each.verdict, each.result.steps[-1].step) for each in reports] == [row[2] for row in rows]
 
 
-async def test_an_indication_from_before_the_answer_is_a_finding(client, outside):
-    handset, device = await outside()
-    async with asyncio.TaskGroup() as doing:
-
-        class Hasty:
-            says_when_done = True
-
-            async def perform(self, action, case):
-                doing.create_task(handset.perform(action))
-                return "queued"
-
-        result = await judged_with(Hasty(), client, device.model_copy(update={"ics": {"cfb": False}}))
-    assert verdict_name(result.verdict) == "pass"
-    assert list(result.findings) == ["the indication was reported before the network had answered"]
-
-
-@pytest.mark.parametrize(
-    ("faults", "verdict", "unpassed"),
-    [
-        ((), "pass", []),
-        (("no_indication",), "inconclusive", ["9", "20"]),
-        (("no_indication", "ss_registers_cfnrc"), "fail", ["9", "18"]),
-    ],
-)
-async def test_an_indication_that_no_operator_reports_is_not_observed(
-    client, outside, faults, verdict, unpassed
-):
-    handset, device = await outside(*faults)
-    handset.says_when_done = False
-    result = await judged_with(handset, client, device)
-    assert verdict_name(result.verdict) == verdict
-    assert [each.step for each in result.steps if verdict_name(each.verdict) != "pass"] == unpassed
-    assert ("not observed" in result.steps[9].detail) == bool(unpassed)
-
-
-async def judged_with(driver, client, device):
-    (case,) = select(CASES, [ERASURE])
-    async with leased(client, names=[device.subscriber]) as lease:
-        bench = case.bench(case.id, client, device, Outside(driver, lease), lambda step: None)
-        return (await judging.judge(case, bench))[0]
+async def test_what_a_command_printed_before_the_answer_is_no_indication(judge, outside):
+    # The command reads the mobile's real indication, so it ends after the answer.
+    rows = [
+        ("echo Requesting...", "cat <&3 >&2", "inconclusive", "before the network answered"),
+        (":", "cat <&3 >&2; echo Requesting...", "inconclusive", "does not tell that the network refused"),
+        ("echo Error", "cat <&3 >&2", "inconclusive", "before the network answered"),
+        ("echo Requesting...", "cat <&3", "pass", ""),
+    ]
+    devices = [(await outside(first=first, mmi=mmi))[1] for first, mmi, _, _ in rows]
+    one_half = {"ics": {"cfb": False}}
+    reports = await asyncio.gather(*(judge(ERASURE, each.model_copy(update=one_half)) for each in devices))
+    for (_, mmi, verdict, why), report in zip(rows, reports, strict=True):
+        assert (report.verdict, why in report.result.reason) == (verdict, True), (mmi, report.result.reason)

@@ -1,239 +1,195 @@
-"""A mobile on the A interface: making it act, and waiting for its messages and the MSC's."""
+"""A mobile on the A interface: making it act, and claiming its messages and the MSC's."""
 
-import asyncio
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import ClassVar, TypeVar
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, Self
 
 from sslab.errors import LabError
 from sslab.net.rpc import DEADLINE
-from sslab.protocols.gsm import adapter, bssap, cc, l3, mm, ss
-from sslab.protocols.gsm.elements import title
+from sslab.protocols.gsm import adapter
 from sslab.v1 import msc_pb2
 from sslab.v1.hss_pb2 import Subscription
 from sslab.v1.msc_pb2_grpc import MobileServiceStub
-from sslab_cases.messages.gsm import Seen, Transcript
-from sslab_devices.actions import GSM, Action, Dial, Register
+from sslab_cases.messages.gsm import RELEASED, SERVICES, Attachment, MobileReader
+from sslab_cases.messages.gsm_templates import ALLOWANCES, REFUSAL, SS_RELEASE_COMPLETE
+from sslab_devices.actions import Action, Mmi, ShowsProgress
+from sslab_runner.actor import Actor
 from sslab_runner.bench import Bench
+from sslab_runner.entries import Entry
+from sslab_runner.templates import Template, named
 from sslab_runner.verdicts import Failure, Inconclusive
 
-M = TypeVar("M")
-
-FAR_NUMBER = "123456"
-"""The MSC answers the call itself."""
-LATE_MESSAGE_GRACE = 0.5
-"""How long a message may still be on its way after the control command has failed."""
-REFUSALS = (
-    mm.CmServiceReject,
-    mm.AuthenticationReject,
-    mm.LocationUpdatingReject,
-    mm.Abort,
-    cc.Disconnect,
-    cc.ReleaseComplete,
-)
-GIVING_UP = (mm.CmServiceAbort, bssap.ClearRequest)
+_GIVING_UP = named("CM SERVICE ABORT", "CLEAR REQUEST", "RELEASE COMPLETE", RELEASED)
 
 
-class MobileBench(Bench):
-    services: ClassVar[Sequence[str]] = ("msc",)
-    needs = ("gsm",)
-    shows_document = True
+class Mobile:
+    """The device under test, with the MSC's controls over it."""
 
-    last: Seen
-    """The message that was taken last."""
     call_ti: int
     """The call's transaction identifier, as the mobile sends it."""
-    _acting: asyncio.Task[str] | None = None
+    ss_ti: int
+    """Likewise, the latest supplementary service transaction's."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.ledger = bench.ledger
+        self.name, self.imsi = bench.subscriber.name, bench.subscriber.imsi
+        self.msc = MobileServiceStub(bench.lab.channel)
+        self.actor = Actor(self._perform, bench.ledger, bench.wire)
+        self.dialog: Hashable = SERVICES
+        """The one in which the steps claim messages."""
+        self.claimed: list[Entry] = []
+        """What the numbered steps have claimed, of both sides."""
+        self.shown_early = ""
+        """What the device is known to have shown before the network answered the latest code."""
+        self.ended_early = False
+        """Whether the action of that code is known to have ended by then."""
+        self._entered_at: int | None = None
+
+    @classmethod
+    async def attach(cls, bench: Bench, own: Subscription | None = None, *others: Subscription) -> Self:
+        await bench.attach_device(own, *others)
+        mobile = cls(bench)
+        bench.ledger.read_with(MobileReader(mobile.name))
+        bench.ledger.tolerate(*ALLOWANCES, Template("attaching", mobile._is_attaching))
+        bench.exits.push_async_callback(mobile.actor.stop)
+        bench.exits.push_async_callback(mobile._clear)
+        if bench.outside and (await mobile.state()).calls:
+            await mobile._clear()
+        return mobile
+
+    @property
+    def released(self) -> bool:
+        """Whether the steps have just seen an operation end, and so have its effect.
+
+        The mobile and the MSC run ahead of the steps.
+        """
+        return bool(self.claimed) and SS_RELEASE_COMPLETE.selects(self.claimed[-1])
+
+    async def state(self) -> msc_pb2.GetMobileResponse:
+        state: msc_pb2.GetMobileResponse = await self.msc.GetMobile(
+            msc_pb2.GetMobileRequest(subscriber=self.name)
+        )
+        return state
+
+    async def enter(self, code: str) -> None:
+        await self.actor.begin(Mmi(code))
+        self.shown_early, self.ended_early, self._entered_at = "", False, len(self.bench.wire.events)
+
+    async def expect(self, template: Template) -> Entry:
+        """The mobile's next message must be this, and must follow the network's last."""
+        self.claimed.append(await self.ledger.expect(template, within=self.dialog))
+        await self.note_display()
+        return self.claimed[-1]
+
+    async def expect_opening(self, template: Template, within: Hashable) -> Entry:
+        """The message with which the mobile begins to act. Without it, the case is inconclusive."""
+        self.claimed.append(await self.ledger.expect(template, within=within, silence=Inconclusive))
+        self.dialog = self.claimed[-1].dialog
+        await self.note_display()
+        return self.claimed[-1]
+
+    async def sends_next(self, template: Template, otherwise: Template) -> bool:
+        """Waits for the mobile's next message, and tells whether it is this one. It must send one."""
+        if not (entry := await self.ledger.peek(within=self.dialog)):
+            self.actor.raise_device_error()
+            waited = f"nothing within {self.ledger.timeout:g} s"
+            raise Failure(f"no {otherwise} came", expected=str(otherwise), received=waited)
+        return template.selects(entry)
+
+    async def unclaimed(self) -> Entry | None:
+        """The first message that the mobile has sent by now, and that no step has claimed."""
+        await self.bench.wire.sync()
+        return await self.ledger.peek(within=self.dialog, timeout=0)
+
+    async def network_decides(self, *templates: Template) -> Entry | None:
+        """The MSC's next such message or its refusal, left unclaimed. None if the mobile gives up first."""
+        await self.bench.wire.until(
+            lambda: self._next(*templates, REFUSAL) or self._next(_GIVING_UP, from_mobile=True), DEADLINE
+        )
+        return self._next(*templates) or self._next(REFUSAL)
+
+    async def network_sends(self, *templates: Template) -> Entry:
+        """The MSC owes one of these, unless it refuses the mobile or the mobile has given up."""
+        sent = await self.network_decides(*templates)
+        if sent and any(each.selects(sent) for each in templates):
+            self.claimed.append(self.ledger.claim(sent))
+            return sent
+        expected = " or ".join(map(str, templates))
+        if stray := await self.unclaimed():
+            raise self.ledger.unexpected(stray, f"that the mobile waits for {expected}")
+        if sent:
+            why = f": {sent.event.outcome.reason}" if sent.event.outcome.reason else ""
+            reason = f"the MSC refused the mobile with {sent}{why}"
+            raise Failure(reason, expected=expected, received=str(sent), event=sent.event)
+        if (await self.state()).connected:
+            raise LabError(f"the MSC sent no {expected}")
+        raise Inconclusive(f"the connection to the mobile was lost before {expected}")
+
+    async def note_display(self, shown: str | None = None) -> None:
+        """Notes what an outside device has shown, if the MSC has not answered the code even afterwards.
+
+        `shown` is all that it showed, if the action has ended. This needs no clock that both sides share.
+        """
+        device, ended = self.bench.device, shown is not None
+        if shown is None:
+            shown = device.shown_so_far() if isinstance(device, ShowsProgress) else ""
+        if self._entered_at is None or not self.bench.outside or not (ended or shown != self.shown_early):
+            return
+        await self.bench.wire.sync()
+        sent = (
+            each for each in self.ledger.entries if each.position >= self._entered_at and not each.from_sut
+        )
+        if not (self.ended_early or any(map(SS_RELEASE_COMPLETE.selects, sent))):
+            self.shown_early, self.ended_early = shown, ended
+
+    def detail(self, text: str) -> None:
+        """What the report says of the current step, if it passes."""
+        self.bench.steps[-1].detail = text
+
+    async def _perform(self, action: Action) -> str:
+        shown = await self.bench.perform(action)
+        if isinstance(action, Mmi):
+            await self.note_display(shown)
+        return shown
+
+    def _next(self, *templates: Template, from_mobile: bool = False) -> Entry | None:
+        since = self.claimed[-1].position if self.claimed else 0
+        ours = (each for each in self.ledger.entries if each.dialog == self.dialog and each.position >= since)
+        unclaimed = (each for each in ours if each.from_sut == from_mobile and not each.claimed)
+        return next((each for each in unclaimed if any(t.selects(each) for t in templates)), None)
+
+    def _is_attaching(self, entry: Entry) -> bool:
+        """An allowance: an idle mobile may update its location at any time.
+
+        It may detach only as part of registering afresh: before any service, and to attach again.
+        """
+        if not isinstance(entry.dialog, Attachment) or entry.dialog == self.dialog:
+            return False
+        if entry.name != "IMSI DETACH INDICATION":
+            return True
+        in_service = any(each.dialog == SERVICES and each.position < entry.position for each in self.claimed)
+        later = (each.name for each in self.ledger.entries if each.position > entry.position)
+        return not in_service and "LOCATION UPDATING REQUEST" in later
+
+    async def _clear(self) -> None:
+        await self.msc.ClearMobile(msc_pb2.ClearMobileRequest(subscriber=self.name))
+        await self.bench.wire.sync()
+
+
+class GsmBench(Bench):
+    services: ClassVar[Sequence[str]] = ("msc",)
+    needs = ("gsm",)
+    ics_keys = ("cfb", "cfnrc")
+    shows_document = True
+
+    mobile: Mobile
 
     @classmethod
     def preload(cls) -> None:
         adapter.preload()
 
     async def set_up(self) -> None:
-        await self.attach_mobile()
-
-    async def attach_mobile(self, own: Subscription | None = None, *others: Subscription) -> None:
-        await self.attach_device(own, *others)
-        self.name = self.subscriber.name
-        self.msc = MobileServiceStub(self.lab.channel)
-        self.transcript = Transcript(self.wire.events, self.name)
-        self.exits.push_async_callback(self._stop_acting)
-        self.exits.push_async_callback(self._clear)
-        if self.outside and (await self.mobile()).calls:
-            await self._clear()
-
-    async def mobile(self) -> msc_pb2.GetMobileResponse:
-        state: msc_pb2.GetMobileResponse = await self.msc.GetMobile(
-            msc_pb2.GetMobileRequest(subscriber=self.name)
-        )
-        return state
-
-    async def begin(self, action: Action, *, afresh: bool = False) -> None:
-        """Has the device act while the case goes on. `afresh` forgets the messages so far."""
-        if afresh:
-            await self.wire.sync()
-            self.transcript.skip_to(len(self.wire.events))
-        self._acting = asyncio.create_task(self.perform(action))
-
-    @property
-    def still_acting(self) -> bool:
-        return bool(self._acting and not self._acting.done())
-
-    async def done(self) -> str:
-        """What the device showed. Raises what `perform` does."""
-        acting, self._acting = self._acting, None
-        return await acting if acting else ""
-
-    async def register(self) -> None:
-        """A mobile that is attached already may do nothing."""
-        await self.begin(Register(GSM), afresh=True)
-        if not (await self.mobile()).attached:
-            await self._reach("did not register", lambda: self.transcript.first(mm.LocationUpdatingAccept))
-        await self.done()
-
-    async def call_to_u10(self) -> None:
-        await self.begin(Dial(FAR_NUMBER, access=GSM), afresh=True)
-        acknowledged = await self._reach(
-            "did not set up a call", lambda: self.transcript.first(cc.ConnectAcknowledge, uplink=True)
-        )
-        self.call_ti = getattr(acknowledged.message, "ti", 0)
-        await self.done()
-
-    async def until_idle(self) -> None:
-        await self.wire.sync()
-        if (await self.mobile()).connected:
-            await self._until(lambda: self.transcript.first(bssap.ClearComplete, uplink=True), DEADLINE)
-
-    async def peek(self, name: str, expected: str = "", *, opening: bool = False) -> object:
-        """The mobile's next message, left unread. A device that sends no `opening` one has never acted."""
-        if seen := await self._await_device(self.transcript.unread):
-            return seen.message
-        if opening:
-            raise Inconclusive(f"the device sent no {name} for {self.name}")
-        waited = f"nothing within {self.device_timeout:g} s"
-        raise Failure(f"the mobile sent no {name}", expected=expected or name, received=waited)
-
-    async def expect(self, kind: type[M], expected: str = "", *, opening: bool = False) -> M:
-        """The mobile's next message must be this, and must follow the network's last."""
-        name = title(kind)
-        message = await self.peek(name, expected, opening=opening)
-        seen = self.transcript.unread()
-        if not seen or not isinstance(message, kind):
-            raise self.unexpected(expected or name)
-        if seen.position < self.transcript.position:
-            self._take(seen)
-            raise self.wrong(expected or name, f"{name} before the network had asked for it or allowed it")
-        self._take(seen)
-        return message
-
-    async def let_location_update_pass(self) -> None:
-        """A mobile that was attached already may still be acting on the preamble's `register`."""
-        if isinstance(await self.peek("CM SERVICE REQUEST", opening=True), mm.LocationUpdatingRequest):
-            await self._reach("did not register", lambda: self.transcript.first(mm.LocationUpdatingAccept))
-
-    async def network_decides(self, *kinds: type) -> Seen | None:
-        """The MSC's next message of these kinds, or its refusal, left unread."""
-        first = self.transcript.first
-        await self._until(lambda: first(*kinds, *REFUSALS) or first(*GIVING_UP, uplink=True), DEADLINE)
-        return first(*kinds, *REFUSALS)
-
-    async def network_sends(self, *kinds: type[M]) -> M:
-        """The MSC owes one of these, unless it refuses the mobile or the mobile has given up."""
-        refusal = await self.network_decides(*kinds)
-        if (seen := self.transcript.first(*kinds)) and isinstance(seen.message, kinds):
-            self._take(seen)
-            return seen.message
-        expected = " or ".join(map(title, kinds))
-        if self.transcript.unread():
-            raise self.unexpected(f"that the mobile waits for {expected}")
-        if refusal:
-            raise self._refused(refusal, expected)
-        if (await self.mobile()).connected:
-            raise LabError(f"the MSC sent no {expected}")
-        raise Inconclusive(f"the connection to the mobile was lost before {expected}")
-
-    def unexpected(self, expected: str) -> Failure:
-        """About the mobile's next message."""
-        if seen := self.transcript.unread():
-            self._take(seen)
-        return self.wrong(expected, str(self.last))
+        self.mobile = await Mobile.attach(self)
 
     def document_settled(self) -> bool:
-        """The mobile and the MSC run ahead of the steps. An operation has had its effect at its release."""
-        return hasattr(self, "last") and isinstance(self.last.message, ss.ReleaseComplete)
-
-    def detail(self, text: str) -> None:
-        """What the report says of the current step, if it passes."""
-        self.steps[-1].detail = text
-
-    def wrong(self, expected: str, received: str) -> Failure:
-        """About the message that was taken last."""
-        return Failure(
-            f"expected {expected}, but received {received}",
-            expected=expected,
-            received=received,
-            event=self.last.event,
-        )
-
-    def _refused(self, refusal: Seen, expected: str) -> Failure:
-        reason = refusal.event.outcome.reason
-        return Failure(
-            f"the MSC refused the mobile with {refusal}" + (f": {reason}" if reason else ""),
-            expected=expected,
-            received=str(refusal),
-            event=refusal.event,
-        )
-
-    async def _reach(self, otherwise: str, goal: Callable[[], Seen | None]) -> Seen:
-        """For a preamble, which does not judge the messages on the way."""
-        final = (mm.AuthenticationReject, cc.Disconnect, cc.ReleaseComplete)
-        await self._await_device(lambda: goal() or self.transcript.first(*final))
-        if seen := goal():
-            self.transcript.skip_to(seen.position + 1)
-            return seen
-        refusal = self.transcript.first(*REFUSALS)
-        raise Failure(
-            f"the mobile {otherwise}" + (f": the MSC sent {refusal}" if refusal else ""),
-            event=refusal.event if refusal else None,
-        )
-
-    def _take(self, seen: Seen) -> None:
-        self.last = seen
-        self.reads(seen.event)
-        self.transcript.take(seen)
-        if isinstance(seen.message, l3.Message):
-            for finding in seen.message.findings:
-                self.finding(finding)
-
-    async def _await_device(self, found: Callable[[], Seen | None]) -> Seen | None:
-        """What is on the wire counts before a control command that has failed."""
-        waiting = asyncio.create_task(self._until(found, self.device_timeout))
-        try:
-            if self._acting:
-                await asyncio.wait([waiting, self._acting], return_when=asyncio.FIRST_COMPLETED)
-                if self._acting.done() and (trouble := self._acting.exception()):
-                    if seen := await self._until(found, LATE_MESSAGE_GRACE):
-                        return seen
-                    raise trouble
-            return await waiting
-        finally:
-            if not waiting.cancel():
-                waiting.exception()
-
-    async def _until(self, found: Callable[[], Seen | None], timeout: float) -> Seen | None:
-        if not found():
-            since = len(self.wire.events)
-            await self.wire.wait(lambda event: found() is not None, since=since, timeout=timeout)
-        return found()
-
-    async def _clear(self) -> None:
-        await self.msc.ClearMobile(msc_pb2.ClearMobileRequest(subscriber=self.name))
-        await self.wire.sync()
-
-    async def _stop_acting(self) -> None:
-        if self._acting:
-            # The release of its transaction ends most commands, which leaves the device in better order.
-            with suppress(TimeoutError):
-                await asyncio.wait_for(
-                    asyncio.gather(self._acting, return_exceptions=True), LATE_MESSAGE_GRACE
-                )
+        return self.mobile.released

@@ -1,91 +1,112 @@
-"""The messages between a mobile and the MSC, read from the frames on the tap."""
+"""Reads the frames of the A interface into the ledger.
 
+A mobile's radio connection keeps its messages in order, so all its calls and supplementary service
+transactions are one dialog, `SERVICES`. Each location update or detach of an idle mobile is another.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
-from sslab.protocols.gsm import bssap, ipa, l3, mm, rr, sccp
+from sslab.protocols import rose
+from sslab.protocols.gsm import bssap, ipa, mm, sccp
+from sslab.protocols.gsm.codes import Operation
 from sslab.protocols.gsm.elements import title
-from sslab.protocols.gsm.errors import CodingError
-from sslab.protocols.gsm.message import Protocol
+from sslab.protocols.gsm.errors import UNKNOWN_MESSAGE_TYPE, CodingError
 from sslab.v1.tap_pb2 import PROTOCOL_IPA, WireEvent
+from sslab_cases.messages.gsm_layer3 import CC, MALFORMED, SS, Message, cause
+from sslab_runner.entries import Entry
 
-_INCIDENTAL = (
-    mm.IdentityResponse,
-    mm.TmsiReallocationComplete,
-    mm.ImsiDetachIndication,
-    bssap.ClassmarkUpdate,
-    bssap.ClearComplete,
-    bssap.Confusion,
-)
-"""What a mobile or its BSC may send at any time."""
+SERVICES = "the mobile's calls and transactions"
+OTHER_BSSMAP, RELEASED = "BSSMAP message", "SCCP RELEASED"
 
-
-@dataclass(frozen=True)
-class Seen:
-    position: int
-    event: WireEvent
-    message: object
-    """A CodingError for a layer 3 message that cannot be read."""
-
-    def __str__(self) -> str:
-        if isinstance(self.message, CodingError):
-            return f"a malformed message: {self.message}"
-        cause = getattr(self.message, "cause", None)
-        return title(type(self.message)) + ("" if cause is None else f" with cause {cause}")
+_ATTACHING = ("LOCATION UPDATING REQUEST", "IMSI DETACH INDICATION")
+_ANSWERS = {
+    "IDENTITY RESPONSE": "IDENTITY REQUEST",
+    **dict.fromkeys(("CLEAR COMPLETE", "CLEAR REQUEST", RELEASED), "CLEAR COMMAND"),
+}
 
 
-class Transcript:
-    """A case reads every message of the mobile's in turn, and of the MSC's only those that it awaits."""
+@dataclass(eq=False)
+class Attachment:
+    """The dialog of one location update or detach."""
 
-    def __init__(self, events: list[WireEvent], subscriber: str) -> None:
-        self.position = 0
-        """Just after the last message that was taken."""
-        self._events = events
+
+class MobileReader:
+    def __init__(self, subscriber: str) -> None:
         self._subscriber = subscriber
-        self._messages: list[Seen] = []
-        self._decoded = 0
-        self._unread = 0
+        self._dialog: Attachment | str = SERVICES
+        self._references: dict[bool, int] = {}
+        """The latest connection's destination references, by whether the frame goes to the MSC."""
+        self._sent: dict[str, Entry] = {}
+        """What the MSC has sent on that connection."""
+        self._connected = False
 
-    def skip_to(self, position: int) -> None:
-        self.position = self._unread = position
+    def __call__(self, event: WireEvent) -> Iterator[Entry]:
+        if event.protocol != PROTOCOL_IPA or event.subscriber != self._subscriber:
+            return
+        frame = sccp.decode(ipa.decode(event.payload).payload)
+        name, message = _contents(frame)
+        if isinstance(frame, sccp.ConnectionRequest):
+            self._dialog = Attachment() if name in _ATTACHING and not self._connected else SERVICES
+            self._references, self._sent, self._connected = {}, {}, True
+        elif isinstance(frame, sccp.ConnectionConfirm):
+            self._references = {True: frame.source, False: frame.destination}
+        elif isinstance(frame, sccp.Data | sccp.Released):
+            if frame.destination != self._references.get(event.received) and not isinstance(message, Message):
+                return  # The clearing of an earlier connection.
+            self._connected &= name not in ("CLEAR COMMAND", RELEASED)
+        if name:
+            yield self._entry(event, name, message)
 
-    def take(self, seen: Seen) -> None:
-        self.position = max(self.position, seen.position + 1)
-        if seen.event.received:
-            self._unread = seen.position + 1
-
-    def unread(self) -> Seen | None:
-        """The mobile's next message."""
-        mobiles = (each for each in self._since(self._unread) if each.event.received)
-        return next((each for each in mobiles if not isinstance(each.message, _INCIDENTAL)), None)
-
-    def first(self, *kinds: type, uplink: bool = False) -> Seen | None:
-        later = (each for each in self._since(self.position) if each.event.received == uplink)
-        return next((each for each in later if isinstance(each.message, kinds)), None)
-
-    def _since(self, start: int) -> list[Seen]:
-        for position, event in enumerate(self._events[self._decoded :], self._decoded):
-            own = event.protocol == PROTOCOL_IPA and event.subscriber == self._subscriber
-            if own and (message := read(event)):
-                self._messages.append(Seen(position, event, message))
-        self._decoded = len(self._events)
-        return [each for each in self._messages if each.position >= start]
+    def _entry(self, event: WireEvent, name: str, message: object) -> Entry:
+        if name in ("CM SERVICE REQUEST", "PAGING") or getattr(message, "protocol", "") in (CC, SS):
+            self._dialog = SERVICES
+        entry = Entry(event, name, message, event.received, self._dialog)
+        if event.received:
+            entry.request = self._sent.get(_ANSWERS.get(name, ""))
+        else:
+            self._sent[name] = entry
+        if isinstance(message, CodingError):
+            entry.text = f"a {MALFORMED}: {message}"
+        elif isinstance(message, Message):
+            entry.acts = _acts(name, message)
+            with suppress(ValueError):
+                entry.text = "" if (why := cause(message)) is None else f"{name} with cause {why}"
+        return entry
 
 
-def read(event: WireEvent) -> object | None:
-    """The innermost message; None for what no case judges, such as a measurement or a short message."""
+def service_type(message: Message) -> int:
+    """Of a CM SERVICE REQUEST. It is 0 if the message ends before it."""
+    return int.from_bytes(message.data[2:3]) & 0xF
+
+
+def _contents(frame: sccp.Message) -> tuple[str, object]:
+    """The name of the innermost message, and that message. The name is empty if the frame has none."""
+    if isinstance(frame, sccp.Released):
+        return RELEASED, frame
+    if not (data := getattr(frame, "data", b"")):
+        return "", None
     try:
-        frame = ipa.decode(event.payload)
-        data = getattr(sccp.decode(frame.payload), "data", b"") if frame.stream == ipa.SCCP else b""
-        message = bssap.decode(data)
-    except CodingError:
-        return None
-    if not isinstance(message, bssap.Dtap | bssap.CompleteLayer3):
-        return message
-    if isinstance(message, bssap.Dtap) and message.sapi:
-        return None
-    try:
-        inner = l3.decode(message.l3, uplink=event.received)
+        outer = bssap.decode(data)
     except CodingError as error:
-        judged = message.l3 and message.l3[0] & 0xF in (Protocol.MM, Protocol.CC, Protocol.SS)
-        return error if judged else None
-    return None if isinstance(inner, rr.CipheringModeComplete) else inner
+        return (OTHER_BSSMAP, None) if error.cause == UNKNOWN_MESSAGE_TYPE else (MALFORMED, error)
+    if not isinstance(outer, bssap.Dtap | bssap.CompleteLayer3):
+        return title(type(outer)), outer
+    if not outer.l3:
+        return MALFORMED, CodingError("its layer 3 information is empty")
+    message = Message(outer.l3, outer.sapi if isinstance(outer, bssap.Dtap) else 0)
+    return message.layout.name, message
+
+
+def _acts(name: str, message: Message) -> bool:
+    """Whether it places a call, may change a service, or takes the mobile off the network."""
+    if name == "CM SERVICE REQUEST":
+        return service_type(message) in (mm.CALL, mm.EMERGENCY_CALL)
+    if name == "REGISTER":
+        with suppress(ValueError):
+            operations = {
+                getattr(each, "operation", None) for each in rose.read(message.get("Facility") or b"")
+            }
+            return operations != {Operation.INTERROGATE_SS}
+    return name in ("REGISTER", "SETUP", "EMERGENCY SETUP", "IMSI DETACH INDICATION")

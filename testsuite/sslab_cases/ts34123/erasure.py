@@ -3,8 +3,24 @@
 from sslab.protocols import rose
 from sslab.protocols.gsm.codes import BasicService, ErrorCode, Operation, SsCode
 from sslab.protocols.gsm.operations import SsForBs
-from sslab_cases.messages.gsm_invokes import Wanted
-from sslab_cases.procedures.gsm import GsmBench
+from sslab_cases.benches.mobile import GsmBench, Mobile
+from sslab_cases.messages.gsm_invokes import Invocation
+from sslab_cases.procedures.gsm import (
+    challenge,
+    enquire_status,
+    expect_authentication,
+    expect_secured,
+    expect_u10,
+    initial_conditions,
+    secure,
+)
+from sslab_cases.procedures.gsm_operations import (
+    answer,
+    expect_indication,
+    expect_invoke,
+    expect_service_request,
+    hold_answers,
+)
 from sslab_runner.catalogue import case
 from sslab_runner.verdicts import NotApplicable
 
@@ -18,60 +34,61 @@ async def erasure_rejected(gsm: GsmBench) -> None:
     """
     if not (gsm.file.supports("cfb") or gsm.file.supports("cfnrc")):
         raise NotApplicable("the ICS says that the device lacks cfb, cfnrc")
-    await gsm.initial_conditions(in_call=True)
-    await gsm.hold_answers()
+    await initial_conditions(gsm.mobile, in_call=True)
+    await hold_answers(gsm.mobile)
     if gsm.file.supports("cfb"):
-        await _cfb_for_speech(gsm)
+        await _cfb_for_speech(gsm, gsm.mobile)
     if gsm.file.supports("cfnrc"):
-        await _cfnrc_for_all_basic_services(gsm)
-    gsm.conclude()
+        await _cfnrc_for_all_basic_services(gsm, gsm.mobile)
 
 
-async def _cfb_for_speech(gsm: GsmBench) -> None:
+async def _cfb_for_speech(gsm: GsmBench, ue: Mobile) -> None:
     async with gsm.step("1", "the UE is made to erase CFB for speech"):
-        await gsm.enter("##67**11#")
+        await ue.enter("##67**11#")
     async with gsm.step("2", "CM SERVICE REQUEST"):
-        await gsm.expect_service_request()
+        await expect_service_request(ue)
     async with gsm.step("3", "AUTHENTICATION REQUEST"):
-        await gsm.challenge()
+        await challenge(ue)
     async with gsm.step("4", "AUTHENTICATION RESPONSE"):
-        await gsm.expect_authentication()
+        await expect_authentication(ue)
     async with gsm.step("5", "SECURITY MODE COMMAND"):
-        started = await gsm.secure()
+        await secure(ue)
     async with gsm.step("6", "SECURITY MODE COMPLETE"):
-        await gsm.expect_secured(started)
+        await expect_secured(ue)
     async with gsm.step("7", "REGISTER"):
-        invoke = await gsm.expect_invoke(
-            Wanted(Operation.ERASE_SS, SsForBs(SsCode.CFB, BasicService.ALL_SPEECH))
+        invoke = await expect_invoke(
+            ue, Invocation(Operation.ERASE_SS, SsForBs(SsCode.CFB, BasicService.ALL_SPEECH))
         )
     async with gsm.step("8", "RELEASE COMPLETE with the error teleserviceNotProvisioned"):
-        await gsm.answer(rose.Error(invoke.id, ErrorCode.TELESERVICE_NOT_PROVISIONED))
-    await gsm.indication("9")
+        await answer(ue, rose.Error(invoke.id, ErrorCode.TELESERVICE_NOT_PROVISIONED))
+    async with gsm.step("9", "the UE provides the user indication"):
+        await expect_indication(ue)
     async with gsm.step("10", "STATUS ENQUIRY"):
-        enquired = await gsm.enquire_status()
+        enquired = await enquire_status(ue)
     async with gsm.step("11", "STATUS with call state U10"):
-        await gsm.expect_u10(enquired)
+        await expect_u10(ue, enquired)
 
 
-async def _cfnrc_for_all_basic_services(gsm: GsmBench) -> None:
+async def _cfnrc_for_all_basic_services(gsm: GsmBench, ue: Mobile) -> None:
     async with gsm.step("12", "the UE is made to erase CFNRc for all basic services"):
-        await gsm.enter("##62#")
+        await ue.enter("##62#")
     async with gsm.step("13", "CM SERVICE REQUEST"):
-        await gsm.expect_service_request()
+        await expect_service_request(ue)
     async with gsm.step("14", "AUTHENTICATION REQUEST"):
-        await gsm.challenge()
+        await challenge(ue)
     async with gsm.step("15", "AUTHENTICATION RESPONSE"):
-        await gsm.expect_authentication()
+        await expect_authentication(ue)
     async with gsm.step("16", "SECURITY MODE COMMAND"):
-        started = await gsm.secure()
+        await secure(ue)
     async with gsm.step("17", "SECURITY MODE COMPLETE"):
-        await gsm.expect_secured(started)
+        await expect_secured(ue)
     async with gsm.step("18", "REGISTER"):
-        invoke = await gsm.expect_invoke(Wanted(Operation.ERASE_SS, SsForBs(SsCode.CFNRC)))
+        invoke = await expect_invoke(ue, Invocation(Operation.ERASE_SS, SsForBs(SsCode.CFNRC)))
     async with gsm.step("19", "RELEASE COMPLETE with the invoke problem resource limitation"):
-        await gsm.answer(rose.Reject(invoke.id, rose.Problem.INVOKE, rose.RESOURCE_LIMITATION))
-    await gsm.indication("20")
+        await answer(ue, rose.Reject(invoke.id, rose.Problem.INVOKE, rose.RESOURCE_LIMITATION))
+    async with gsm.step("20", "the UE provides the user indication"):
+        await expect_indication(ue)
     async with gsm.step("21", "STATUS ENQUIRY"):
-        enquired = await gsm.enquire_status()
+        enquired = await enquire_status(ue)
     async with gsm.step("22", "STATUS with call state U10"):
-        await gsm.expect_u10(enquired)
+        await expect_u10(ue, enquired)

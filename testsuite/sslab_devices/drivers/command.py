@@ -38,5 +38,8 @@ class ControlCommand:
     async def perform(self, action: Action, case: str) -> str:
         return await self._program.run(action.fields() | {"case": case} | asdict(self._network), str(action))
 
+    def shown_so_far(self) -> str:
+        return self._program.printed_so_far()
+
     async def close(self) -> None:
         await self._program.close()

@@ -54,6 +54,10 @@ class Program:
             raise Unsupported(f"the control command does not support: {what}")
         return shown
 
+    def printed_so_far(self) -> str:
+        """The latest call's standard output."""
+        return self._outputs[-2].text() if self._outputs else ""
+
     async def close(self) -> None:
         if self._keeper:
             (process, link), self._keeper = self._keeper, None

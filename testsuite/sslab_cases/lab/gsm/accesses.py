@@ -11,14 +11,22 @@ from sslab.config.sim import algorithm_of
 from sslab.errors import LabError
 from sslab.net.rpc import DEADLINE
 from sslab.protocols.aka import Usim
+from sslab.protocols.gsm import adapter
 from sslab.protocols.gsm.codes import Operation, SsCode
 from sslab.protocols.gsm.operations import RegisterSs
 from sslab.protocols.q931 import Type
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from sslab_cases.lab.gsm.operations import expect_accepted, request
-from sslab_cases.messages.gsm_invokes import Wanted
+from sslab_cases.benches.mobile import Mobile
+from sslab_cases.messages.gsm_invokes import Invocation
 from sslab_cases.messages.simservs.rules import diversion, document
-from sslab_cases.procedures.gsm import GsmBench
+from sslab_cases.procedures.gsm import initial_conditions
+from sslab_cases.procedures.gsm_operations import (
+    expect_accepted,
+    expect_indication,
+    request,
+    serve,
+    stored_document,
+)
 from sslab_cases.procedures.gsm_outcomes import hold_network_to, stored
 from sslab_devices.actions import DeviceError
 from sslab_devices.reference.isdn import Terminal
@@ -27,25 +35,39 @@ from sslab_devices.reference.ut import UtSettings
 from sslab_devices.reference.ut.http import Http
 from sslab_devices.reference.ut.login import Login
 from sslab_devices.reference.ut.xcap import Dialect, Xcap
+from sslab_runner.bench import Bench
 from sslab_runner.catalogue import case
 from sslab_runner.leases import new_subscription
 
 
-class AccessesBench(GsmBench):
+class AccessesBench(Bench):
+    """A mobile, with an XCAP client, an ISDN caller and a SIP phone as equipment."""
+
     services: ClassVar[Sequence[str]] = ("msc", "xcap", "cscf", "as", "agcf")
+    needs = ("gsm",)
+    shows_document = True
+
+    @classmethod
+    def preload(cls) -> None:
+        adapter.preload()
+
+    def document_settled(self) -> bool:
+        return self.mobile.released
 
     async def set_up(self) -> None:
         self._user, self._caller, self.target = map(new_subscription, ("ue", "caller", "target"))
         self._caller.subscriber.isdn_access = True
-        await self.attach_mobile(
-            self._user, self._caller, self.target, *([self._user] if self.outside else [])
+        self.mobile: Mobile = await Mobile.attach(
+            self, self._user, self._caller, self.target, *([self._user] if self.outside else [])
         )
 
     async def read_over_xcap(self) -> bytes:
         """The suite has no keys for an outside device's subscriber, so there it reads a twin's copy."""
         user = self._user
         if self.outside:
-            copy = PutDocumentRequest(subscriber=user.subscriber.name, content=await self.document())
+            copy = PutDocumentRequest(
+                subscriber=user.subscriber.name, content=await stored_document(self.mobile)
+            )
             await self.lab.documents.PutDocument(copy)
         network = self.lab.network_of(user.subscriber)
         settings = UtSettings(
@@ -89,15 +111,16 @@ class AccessesBench(GsmBench):
     needs="cfu",
 )
 async def forwarding_on_every_access(gsm: AccessesBench) -> None:
-    number = gsm.target.subscriber.number
-    wanted = Wanted(Operation.REGISTER_SS, RegisterSs(SsCode.CFU, number=number))
+    ue, number = gsm.mobile, gsm.target.subscriber.number
+    wanted = Invocation(Operation.REGISTER_SS, RegisterSs(SsCode.CFU, number=number))
     forwards = f"forwards all to {number}"
-    await gsm.initial_conditions(in_call=False)
-    await gsm.serve(document(diversion()))
+    await initial_conditions(ue, in_call=False)
+    await serve(ue, document(diversion()))
 
-    await request(gsm, f"**21*{number}#", wanted)
-    await expect_accepted(gsm, f"active to {number}", forwards)
-    await gsm.indication("6")
+    await request(ue, f"**21*{number}#", wanted)
+    await expect_accepted(ue, f"active to {number}", forwards)
+    async with gsm.step("6", "the UE provides the user indication"):
+        await expect_indication(ue)
     try:
         async with gsm.step("7", "a GET over XCAP shows the forwarding"):
             hold_network_to("the document over XCAP", forwards, stored(await gsm.read_over_xcap()))
@@ -105,4 +128,3 @@ async def forwarding_on_every_access(gsm: AccessesBench) -> None:
             hold_network_to("the call from ISDN", "answered by the target", await gsm.call_from_isdn())
     except DeviceError as error:
         raise LabError(f"the test equipment failed: {error}") from None
-    gsm.conclude()

@@ -1,11 +1,20 @@
-"""lab/gsm: what the supplementary services stand on."""
+"""lab/gsm: location update and paging, which the supplementary services depend on."""
 
-from sslab.protocols.gsm import cc, mm, rr
-from sslab.protocols.gsm.message import TI_FLAG, Transactional
 from sslab.v1.msc_pb2 import CallMobileRequest
-from sslab_cases.procedures.gsm import GsmBench
+from sslab_cases.benches.mobile import GsmBench
+from sslab_cases.messages import gsm_templates as messages
+from sslab_cases.messages.gsm_layer3 import TI_FLAG
+from sslab_cases.procedures.gsm import (
+    enquire_status,
+    expect_in_call,
+    expect_security,
+    expect_u10,
+    initial_conditions,
+    until_idle,
+)
 from sslab_devices.actions import GSM, Answer, HangUp, Register
 from sslab_runner.catalogue import case
+from sslab_runner.verdicts import Inconclusive
 
 CALLER = "+15550199"
 
@@ -13,47 +22,49 @@ CALLER = "+15550199"
 @case("lab/gsm/location-update", "Location update with authentication and ciphering")
 async def location_update(gsm: GsmBench) -> None:
     """The device must attach anew, even if it is attached."""
+    ue = gsm.mobile
+    await gsm.ledger.mark()
+    gsm.ledger.waive()
+
     async with gsm.step("1", "the UE is made to register, and sends LOCATION UPDATING REQUEST"):
-        await gsm.begin(Register(GSM), afresh=True)
-        await gsm.expect(mm.LocationUpdatingRequest, opening=True)
+        await ue.actor.begin(Register(GSM), mark=False)
+        await ue.expect_opening(messages.location_updating_request(ue.imsi), within=None)
     async with gsm.step("2", "the UE authenticates, and starts ciphering"):
-        await gsm.expect_security()
+        await expect_security(ue, ciphered=True)
     async with gsm.step("3", "LOCATION UPDATING ACCEPT"):
-        await gsm.network_sends(mm.LocationUpdatingAccept)
-        await gsm.done()
+        await ue.network_sends(messages.LOCATION_UPDATING_ACCEPT)
+        await ue.actor.done()
 
 
 @case("lab/gsm/paged-call", "A call to an idle mobile", needs="calls")
 async def paged_call(gsm: GsmBench) -> None:
-    await gsm.initial_conditions(in_call=False)
-    await gsm.until_idle()
+    ue = gsm.mobile
+    await initial_conditions(ue, in_call=False)
+    await until_idle(ue)
 
     async with gsm.step("1", "the UE is paged, and sends PAGING RESPONSE"):
-        await gsm.begin(Answer(), afresh=True)
-        await gsm.done()
-        await gsm.msc.CallMobile(CallMobileRequest(subscriber=gsm.name, calling_number=CALLER))
-        await gsm.expect(rr.PagingResponse)
+        await ue.actor.begin(Answer())
+        await ue.actor.done()
+        await ue.msc.CallMobile(CallMobileRequest(subscriber=ue.name, calling_number=CALLER))
+        if messages.SETUP.selects(await ue.network_sends(messages.PAGING, messages.SETUP)):
+            raise Inconclusive("the mobile had a connection, so it was not paged")
+        await ue.expect(messages.paging_response(ue.imsi))
     async with gsm.step("2", "the UE authenticates, and starts ciphering"):
-        await gsm.expect_security()
+        await expect_security(ue, ciphered=True)
     async with gsm.step("3", "SETUP gets CALL CONFIRMED"):
-        gsm.call_ti = (await gsm.network_sends(cc.Setup)).ti ^ TI_FLAG
-        await _expect_in_call(gsm, cc.CallConfirmed)
+        ue.call_ti = (await ue.network_sends(messages.SETUP)).message.ti ^ TI_FLAG
+        await expect_in_call(ue, messages.CALL_CONFIRMED)
     async with gsm.step("4", "the UE answers with CONNECT, with or without ALERTING"):
-        if isinstance(await gsm.peek("CONNECT"), cc.Alerting):
-            await _expect_in_call(gsm, cc.Alerting)
-        await _expect_in_call(gsm, cc.Connect)
-        await gsm.network_sends(cc.ConnectAcknowledge)
+        if await ue.sends_next(messages.ALERTING, otherwise=messages.CONNECT):
+            await expect_in_call(ue, messages.ALERTING)
+        await expect_in_call(ue, messages.CONNECT)
+        await ue.network_sends(messages.CONNECT_ACKNOWLEDGE)
     async with gsm.step("5", "STATUS ENQUIRY finds the call in U10"):
-        await gsm.expect_u10(await gsm.enquire_status())
+        await expect_u10(ue, await enquire_status(ue))
     async with gsm.step("6", "the UE is made to hang up, and sends DISCONNECT"):
-        await gsm.begin(HangUp())
-        await _expect_in_call(gsm, cc.Disconnect)
+        await ue.actor.begin(HangUp())
+        await expect_in_call(ue, messages.DISCONNECT)
     async with gsm.step("7", "RELEASE gets RELEASE COMPLETE"):
-        await gsm.network_sends(cc.Release)
-        await _expect_in_call(gsm, cc.ReleaseComplete)
-        await gsm.done()
-
-
-async def _expect_in_call(gsm: GsmBench, kind: type[Transactional]) -> None:
-    if (ti := (await gsm.expect(kind)).ti) != gsm.call_ti:
-        raise gsm.wrong(f"{gsm.last} with the call's TI, {gsm.call_ti}", f"{gsm.last} with TI {ti}")
+        await ue.network_sends(messages.RELEASE)
+        await expect_in_call(ue, messages.RELEASE_COMPLETE)
+        await ue.actor.done()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sslab.protocols.gsm.codes import BasicService, ErrorCode, Operation, SsCode
 from sslab.protocols.gsm.operations import RegisterSs, SsForBs, Ussd
-from sslab_cases.messages.gsm_invokes import Wanted
+from sslab_cases.messages.gsm_invokes import Invocation
 from sslab_cases.messages.simservs.rules import (
     Condition,
     deactivated,
@@ -34,7 +34,7 @@ class Row:
     title: str
     ics: str
     code: str
-    wanted: Wanted
+    wanted: Invocation
     initial: str
     """The service's element in the initial document."""
     result: str
@@ -49,80 +49,80 @@ class Row:
 ROWS = [
     Row(
         "forwarding-register", "Registration of CFNRy for speech", "cfnr", f"**61*{TARGET}*11*5#",
-        Wanted(Operation.REGISTER_SS, RegisterSs(SsCode.CFNRY, BasicService.ALL_SPEECH, TARGET, 5)),
+        Invocation(Operation.REGISTER_SS, RegisterSs(SsCode.CFNRY, BasicService.ALL_SPEECH, TARGET, 5)),
         diversion(), f"active to {TARGET}", f"forwards audio no-answer to {TARGET}; no reply after 5 s",
         ErrorCode.SS_INCOMPATIBILITY,
     ),
     Row(
         "forwarding-erase", "Erasure of CFB for speech", "cfb", "##67**11#",
-        Wanted(Operation.ERASE_SS, SsForBs(SsCode.CFB, BasicService.ALL_SPEECH)),
+        Invocation(Operation.ERASE_SS, SsForBs(SsCode.CFB, BasicService.ALL_SPEECH)),
         diversion(rule(_BUSY, _SPEECH, forward_to=_TO)), "not active", "nothing",
         ErrorCode.BEARER_SERVICE_NOT_PROVISIONED,  # The other reading of step 8 of 15.4.4.
     ),
     Row(
         "forwarding-activate", "Activation of CFU", "cfu", "*21#",
-        Wanted(Operation.ACTIVATE_SS, SsForBs(SsCode.CFU)),
+        Invocation(Operation.ACTIVATE_SS, SsForBs(SsCode.CFU)),
         diversion(rule(deactivated(), forward_to=_TO)), "active", f"forwards all to {TARGET}",
         ErrorCode.SS_ERROR_STATUS,
     ),
     Row(
         "forwarding-deactivate", "Deactivation of CFNRc", "cfnrc", "#62#",
-        Wanted(Operation.DEACTIVATE_SS, SsForBs(SsCode.CFNRC)),
+        Invocation(Operation.DEACTIVATE_SS, SsForBs(SsCode.CFNRC)),
         diversion(rule(not_reachable(), forward_to=_TO)), "registered",
         f"would forward not-reachable to {TARGET}", None,
     ),
     Row(
         "forwarding-interrogate", "Interrogation of CFB", "cfb", "*#67#",
-        Wanted(Operation.INTERROGATE_SS, SsForBs(SsCode.CFB)),
+        Invocation(Operation.INTERROGATE_SS, SsForBs(SsCode.CFB)),
         diversion(rule(_BUSY, forward_to=_TO)), f"active to {TARGET}", f"forwards busy to {TARGET}",
         ErrorCode.SS_NOT_AVAILABLE,
     ),
     Row(
         "barring-activate", "Activation of BAOC", "gsm_barring", f"*33*{PASSWORD}#",
-        Wanted(Operation.ACTIVATE_SS, SsForBs(SsCode.BAOC)),
+        Invocation(Operation.ACTIVATE_SS, SsForBs(SsCode.BAOC)),
         outgoing_barring(), "active", "bars outgoing all",
         ErrorCode.NEGATIVE_PW_CHECK, (PASSWORD,),
     ),
     Row(
         "barring-deactivate", "Deactivation of BIC-Roam", "gsm_barring", f"#351*{PASSWORD}#",
-        Wanted(Operation.DEACTIVATE_SS, SsForBs(SsCode.BIC_ROAM)),
+        Invocation(Operation.DEACTIVATE_SS, SsForBs(SsCode.BIC_ROAM)),
         incoming_barring(rule(roaming(), allow=False)), "not active", "nothing",
         ErrorCode.NUMBER_OF_PW_ATTEMPTS_VIOLATION, (PASSWORD,),
     ),
     Row(
         "barring-interrogate", "Interrogation of BIC-Roam", "gsm_barring", "*#351#",
-        Wanted(Operation.INTERROGATE_SS, SsForBs(SsCode.BIC_ROAM)),
+        Invocation(Operation.INTERROGATE_SS, SsForBs(SsCode.BIC_ROAM)),
         incoming_barring(rule(roaming(), allow=False)), "active", "bars incoming roaming",
         None,
     ),
     Row(
         "password-register", "Registration of the barring password", "gsm_barring",
         f"**03*330*{PASSWORD}*{NEW_PASSWORD}*{NEW_PASSWORD}#",
-        Wanted(Operation.REGISTER_PASSWORD, SsCode.ALL_BARRING),
+        Invocation(Operation.REGISTER_PASSWORD, SsCode.ALL_BARRING),
         "", "a password", "nothing",
         ErrorCode.SYSTEM_FAILURE, (PASSWORD, NEW_PASSWORD, NEW_PASSWORD),
     ),
     Row(
         "waiting-activate", "Activation of call waiting", "waiting", "*43#",
-        Wanted(Operation.ACTIVATE_SS, SsForBs(SsCode.CW)),
+        Invocation(Operation.ACTIVATE_SS, SsForBs(SsCode.CW)),
         _waiting("false"), "active", "waiting on",
         ErrorCode.SS_SUBSCRIPTION_VIOLATION,
     ),
     Row(
         "waiting-deactivate", "Deactivation of call waiting", "waiting", "#43#",
-        Wanted(Operation.DEACTIVATE_SS, SsForBs(SsCode.CW)),
+        Invocation(Operation.DEACTIVATE_SS, SsForBs(SsCode.CW)),
         _waiting("true"), "not active", "waiting off",
         ErrorCode.ILLEGAL_SS_OPERATION,
     ),
     Row(
         "waiting-interrogate", "Interrogation of call waiting", "waiting", "*#43#",
-        Wanted(Operation.INTERROGATE_SS, SsForBs(SsCode.CW)),
+        Invocation(Operation.INTERROGATE_SS, SsForBs(SsCode.CW)),
         _waiting("false"), "not active", "waiting off",
         ErrorCode.SS_NOT_AVAILABLE,
     ),
     Row(
         "ussd", "A USSD request", "ussd", "*#100#",
-        Wanted(Operation.PROCESS_USSD_REQUEST, Ussd(0x0F, bytes.fromhex("aa510c061b01"))),
+        Invocation(Operation.PROCESS_USSD_REQUEST, Ussd(0x0F, bytes.fromhex("aa510c061b01"))),
         "", "a text", "nothing",
         ErrorCode.UNKNOWN_ALPHABET,
     ),

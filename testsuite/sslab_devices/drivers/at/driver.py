@@ -38,6 +38,8 @@ class Modem:
         self._timeout = timeout
         self._tell = tell
         self._case = ""
+        self._bare_result = ""
+        """The OK that a code got, while its result may still follow."""
         self._armed: asyncio.Task[None] | None = None
         self._in_group = False
         """+CCUG governs every later call, and some modems keep it over a restart."""
@@ -55,7 +57,7 @@ class Modem:
     async def perform(self, action: Action, case: str) -> str:
         if case != self._case or isinstance(action, actions.Register | actions.Answer | actions.Deflect):
             self._disarm()
-        self._case = case
+        self._case, self._bare_result = case, ""
         async with self._time_limit(f"`{action}`"):
             match action:
                 case actions.Mmi(code):
@@ -78,6 +80,9 @@ class Modem:
                 case _:
                     raise Unsupported(f"TS 27.007 has no command to {action}")
         return ""
+
+    def shown_so_far(self) -> str:
+        return self._bare_result
 
     async def close(self) -> None:
         self._disarm()
@@ -103,6 +108,7 @@ class Modem:
         """An error is the user's indication of a refusal. After a bare OK, the result may follow."""
         result = await self._channel.send(commands.dial(code), *MMI_RESULTS)
         if result.ok and not result.lines:
+            self._bare_result = result.final
             with suppress(TimeoutError):
                 async with asyncio.timeout(min(LATE_RESULT, self._timeout / 4)):
                     return await self._channel.unsolicited(*MMI_RESULTS, "+CME ERROR:")

@@ -1,0 +1,94 @@
+"""Judges what a device showed its user after the network's answer to an operation.
+
+TS 34.123-1 leaves the indication to the manufacturer's description, which is `ixit.indication`. Without
+one, the lab can only read the words, so a text that it cannot read is no failure.
+"""
+
+import re
+from dataclasses import dataclass
+
+from sslab.text import printable
+from sslab_runner.verdicts import Failure, Unobserved
+
+_NO_ERROR = re.compile(r"\b(no|0|without) (error|failure|problem)s?|\berrors?\W+(0|none|false|null)\b", re.I)
+_NO_ANSWER = re.compile(r"timed? ?out|no response", re.I)
+_REFUSED = re.compile(
+    r"error|fail|reject|refus|denied|declined|problem|unable|cannot|(can|could)n?.t\b|could not|invalid"
+    r"|illegal|incorrect|wrong|unsuccess|unavailable|unknown ?alphabet|incompatib|violation|negative"
+    r"|resource.?limit|not.?(provision|subscribed|available|allowed|possible|supported|done|complete"
+    r"|executed|accepted|erased|success)",
+    re.I,
+)
+_DONE = re.compile(
+    r"\b(ok|done|success(ful(ly)?)?|succeeded|accepted|confirmed|completed?|erased|cancell?ed|changed)\b",
+    re.I,
+)
+_STATE = re.compile(
+    r"\b((in)?active|(de)?activated|(en|dis)abled|registered|forwarded|diverted|barred)\b"
+    r"|(\bis|:) (on|off)\b|^\+C[A-Z]{3}:",
+    re.I | re.M,
+)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What the network answered."""
+
+    refuses: bool
+    reports_state: bool = False
+    """Whether it is the result of an interrogation, of which "done" tells the user nothing."""
+    text: str = ""
+    """The text of a USSD result."""
+
+
+def judge_indication(shown: str, early: str, answer: Answer, pattern: str | None, *, modem: bool) -> str:
+    """Returns the indication. `early` is what the device is known to have shown before the answer."""
+    later = shown.removeprefix(early).strip()
+    if not later and early.strip():
+        raise _unobserved(
+            f"the device showed {_quoted(early)} before the network answered, and nothing after"
+        )
+    if not later:
+        raise Failure(
+            "the device showed its user no indication", expected="an indication", received="nothing"
+        )
+    described = bool(pattern) and _matches(pattern or "", shown, early)
+    says_refused = bool(_REFUSED.search(_NO_ERROR.sub("", later)))
+    if modem and not described and ("ERROR" in later) != answer.refuses:
+        # TS 27.007 is a modem's description: ERROR tells its user of a refusal, and nothing else does.
+        expected = "ERROR" if answer.refuses else "a result without ERROR"
+        raise Failure(
+            "the modem's result contradicts the network's answer", expected=expected, received=later
+        )
+    if answer.refuses and pattern and not described:
+        expected = f"an indication that matches {pattern}"
+        raise Failure("the indication does not match ixit.indication", expected=expected, received=later)
+    if answer.refuses:
+        tells = described or (says_refused and not _NO_ANSWER.search(later))
+    elif answer.text:
+        quoted = " ".join(answer.text.split()) in " ".join(later.split())
+        tells = quoted or ((described or later.startswith("+CUSD:")) and not says_refused)
+    else:
+        says_done = not answer.reports_state and bool(_DONE.search(later))
+        tells = (described or says_done or bool(_STATE.search(later))) and not says_refused
+    if not tells:
+        wanted = "that the network refused" if answer.refuses else "the network's result"
+        raise _unobserved(
+            f"the device showed {_quoted(later)}, which does not tell {wanted}; "
+            "if that is its indication, describe it in ixit.indication"
+        )
+    return later
+
+
+def _matches(pattern: str, shown: str, early: str) -> bool:
+    """A pattern may also span the early text, if that alone does not match."""
+    later, whole = shown.removeprefix(early).strip(), shown.strip()
+    return bool(re.search(pattern, later) or (re.search(pattern, whole) and not re.search(pattern, early)))
+
+
+def _unobserved(why: str) -> Unobserved:
+    return Unobserved(f"the user indication was not observed: {why}")
+
+
+def _quoted(text: str) -> str:
+    return f'"{printable(text.strip(), 200)}"'
