@@ -1,7 +1,7 @@
 """One mobile's connection: it hands each message to its procedure, call or transaction."""
 
+import typing
 from functools import partial
-from typing import TYPE_CHECKING
 
 from sslab.protocols.gsm import bssap, cc, l3, mm, ss
 from sslab.protocols.gsm.elements import Lai, title
@@ -9,11 +9,9 @@ from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.l3 import TI_FLAG, Protocol
 from sslab_msc.calls import Call
 from sslab_msc.channel import Channel, Guard, Phase
-from sslab_msc.mobility import Mobility, Request
+from sslab_msc.mobility import Mobility, Registers, Request
+from sslab_msc.supplementary import Supplementary
 from sslab_msc.transactions import Transaction
-
-if TYPE_CHECKING:
-    from sslab_msc.exchange import Exchange
 
 TRANSACTION_IDS = range(7)
 FIRST_MESSAGE_SECONDS = 10.0
@@ -25,10 +23,22 @@ _CLEARING = {0x25: cc.Disconnect, 0x2D: cc.Release, _RELEASE_COMPLETE: cc.Releas
 """By message type. They clear a call even when their contents are broken."""
 
 
+class ConnectionOwner(Registers, typing.Protocol):
+    """What a connection needs of the Exchange."""
+
+    supplementary: Supplementary
+
+    def connected(self, name: str, connection: "Connection") -> None: ...
+
+    def deliver(self, name: str, connection: "Connection") -> None: ...
+
+    def is_held(self, name: str) -> bool: ...
+
+
 class Connection:
-    def __init__(self, channel: Channel, exchange: "Exchange") -> None:
+    def __init__(self, channel: Channel, exchange: ConnectionOwner) -> None:
         self.channel = channel
-        self.mobility = Mobility(self, channel, exchange)
+        self.mobility = Mobility(channel, exchange, lambda name: exchange.connected(name, self), self.settle)
         self.calls: dict[int, Call] = {}
         """By the transaction identifier as the mobile sends it; oldest first."""
         self.transactions: dict[int, Transaction] = {}

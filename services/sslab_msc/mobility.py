@@ -1,20 +1,20 @@
 """Mobility management: what the MSC does with each request that opens a connection or a service."""
 
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Protocol
 
 from sslab.errors import LabError
 from sslab.protocols.gsm import l3, mm, rr
 from sslab.protocols.gsm.elements import Identity, IdentityType, Lai
+from sslab.service.directory import Directory
+from sslab.service.tap import Tap
 from sslab.v1 import tap_pb2
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.tap_pb2 import Outcome
 from sslab_msc.channel import Channel, Guard
-from sslab_msc.security import Denied, NotAuthentic, Security, Silence
-
-if TYPE_CHECKING:
-    from sslab_msc.connection import Connection
-    from sslab_msc.exchange import Exchange
+from sslab_msc.records import Records
+from sslab_msc.security import Denied, NotAuthentic, Security, Silence, Vectors
 
 Request = mm.LocationUpdatingRequest | mm.CmServiceRequest | mm.ImsiDetachIndication | rr.PagingResponse
 
@@ -24,16 +24,33 @@ GRANT_SECONDS = 15.0
 """For the first message of a service that was accepted."""
 
 
+class Registers(Protocol):
+    """Where mobility management looks a subscriber up, and records that it is attached."""
+
+    directory: Directory
+    vectors: Vectors
+    records: Records
+    tap: Tap
+
+
 class Mobility:
-    def __init__(self, connection: "Connection", channel: Channel, exchange: "Exchange") -> None:
+    def __init__(
+        self,
+        channel: Channel,
+        registers: Registers,
+        on_authentic: Callable[[str], None],
+        on_idle: Callable[[], None],
+    ) -> None:
+        """`on_authentic` gets the subscriber's name. `on_idle` runs when requests or grants have ended."""
         self.subscriber: Subscriber | None = None
         """Who the mobile says it is."""
         self.authentic = False
         self.lai = Lai()
-        self.security = Security(channel, exchange.vectors)
-        self._connection = connection
+        self.security = Security(channel, registers.vectors)
+        self._on_authentic = on_authentic
+        self._on_idle = on_idle
         self._channel = channel
-        self._exchange = exchange
+        self._registers = registers
         self._requests: deque[Request] = deque()
         self._grants: list[int] = []
         self._grant_guard = Guard(channel.timers)
@@ -59,13 +76,13 @@ class Mobility:
     def revoke_grants(self) -> None:
         self._grants.clear()
         self._grant_guard.stop()
-        self._connection.settle()
+        self._on_idle()
 
     async def _work(self) -> None:
         while self._requests:
             await self._answer(self._requests[0])
             self._requests.popleft()
-        self._connection.settle()
+        self._on_idle()
 
     async def _answer(self, request: Request) -> None:
         method = l3.name(request)
@@ -96,9 +113,9 @@ class Mobility:
         if not named and isinstance(request, mm.ImsiDetachIndication):
             raise Denied(mm.IMSI_UNKNOWN_IN_VLR, f"{request.identity} is unknown")
         imsi = request.identity.value if named else await self.security.ask_imsi()
-        if watched := self._exchange.tap.owner(imsi):
+        if watched := self._registers.tap.owner(imsi):
             self._channel.trail.belongs_to(watched)
-        subscriber = await self._exchange.directory.find(imsi)
+        subscriber = await self._registers.directory.find(imsi)
         if not subscriber or subscriber.imsi != imsi:
             updating = isinstance(request, mm.LocationUpdatingRequest)
             cause = mm.IMSI_UNKNOWN_IN_HLR if updating else mm.IMSI_UNKNOWN_IN_VLR
@@ -109,7 +126,7 @@ class Mobility:
 
     async def _serve(self, request: Request, subscriber: Subscriber) -> None:
         if isinstance(request, mm.ImsiDetachIndication):
-            await self._exchange.records.detach(subscriber.name)
+            await self._registers.records.detach(subscriber.name)
             self._channel.clear()
             return
         service = request.service_type if isinstance(request, mm.CmServiceRequest) else None
@@ -120,9 +137,9 @@ class Mobility:
         )
         kc, outcome = await self.security.authenticate(subscriber.name, classmark)
         outcome.method = l3.name(request)
-        await self._exchange.records.attach(subscriber.name)
+        await self._registers.records.attach(subscriber.name)
         self.authentic = True
-        self._exchange.connected(subscriber.name, self._connection)
+        self._on_authentic(subscriber.name)
         if service:
             self._grants.append(service)
             self._grant_guard.start(GRANT_SECONDS, self.revoke_grants)

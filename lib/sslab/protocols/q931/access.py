@@ -53,10 +53,10 @@ class Access(lapd.Listener):
         self.listener = listener
         self.network = network
         self.timeouts = timeouts or Timeouts()
-        self.location = elements.LOCAL_NETWORK if network else elements.USER
+        self.location: int = elements.LOCAL_NETWORK if network else elements.USER
         self.link = lapd.Link(timers, send_frame, self, network=network)
         self._restarts = Restarts(self)
-        self.channels = Channels(network, self._restarts.pending)
+        self.channels: Channels = Channels(network, self._restarts.pending)
         self._calls: dict[tuple[int, bool], Call] = {}
         """By call reference, and whether this end chose it."""
         self._reference = 0

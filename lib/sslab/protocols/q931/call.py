@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from sslab.protocols.q931 import elements
 from sslab.protocols.q931.causes import Cause, Q931Error
-from sslab.protocols.q931.connection import Connection
+from sslab.protocols.q931.connection import CallOwner, Connection
 from sslab.protocols.q931.elements import Channel, Number
 from sslab.protocols.q931.listener import CallListener
 from sslab.protocols.q931.message import Element, Id, Message, Type
@@ -18,14 +17,11 @@ from sslab.protocols.q931.states import (
 )
 from sslab.protocols.rose import Component
 
-if TYPE_CHECKING:
-    from sslab.protocols.q931.access import Access
-
 
 class Call(Connection):
     """Made by an Access. A request that the state does not allow does nothing: it lost a race."""
 
-    def __init__(self, access: "Access", setup: Message, outgoing: bool, listener: CallListener) -> None:
+    def __init__(self, access: CallOwner, setup: Message, outgoing: bool, listener: CallListener) -> None:
         super().__init__(access, setup.reference, outgoing, listener)
         self.setup = setup
         self.called = elements.number_of(setup, Id.CALLED_PARTY_NUMBER) or Number("")

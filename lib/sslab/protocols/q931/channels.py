@@ -1,10 +1,16 @@
 """Which call has which B-channel. A channel is busy only while a call or a restart has it, so none leaks."""
 
 from collections.abc import Collection
+from typing import Protocol
 
 from sslab.protocols.q931.causes import Cause, Q931Error
-from sslab.protocols.q931.connection import Connection
 from sslab.protocols.q931.elements import B_CHANNELS, Channel
+
+
+class Holder(Protocol):
+    """A call, which holds at most one B-channel."""
+
+    channel: int | None
 
 
 class Channels:
@@ -13,7 +19,7 @@ class Channels:
     def __init__(self, network: bool, restarting: Collection[int | None]) -> None:
         self._network = network
         self._restarting = restarting
-        self._holders: dict[int, Connection] = {}
+        self._holders: dict[int, Holder] = {}
         self._proposed: set[int] = set()
         """Named in a user's SETUP that the network has not yet answered."""
 
@@ -38,7 +44,7 @@ class Channels:
             raise Q931Error("every B-channel is busy", Cause.NO_CHANNEL_AVAILABLE)
         return free[-1 if self._network else 0]
 
-    def assign(self, call: Connection, number: int, *, proposed: bool = False) -> None:
+    def assign(self, call: Holder, number: int, *, proposed: bool = False) -> None:
         self.release(call)
         if loser := self._holders.get(number):
             self.release(loser)
@@ -47,7 +53,7 @@ class Channels:
         if proposed:
             self._proposed.add(number)
 
-    def settle(self, call: Connection, asked: Channel | None, given: Channel | None) -> bool:
+    def settle(self, call: Holder, asked: Channel | None, given: Channel | None) -> bool:
         """Takes the channel of the first answer to a SETUP, if it is acceptable."""
         number = given.number if given and given.number is not None else call.channel
         if number is None or (asked and asked.exclusive and asked.number not in (None, number)):
@@ -57,7 +63,7 @@ class Channels:
         self.assign(call, number)
         return True
 
-    def release(self, call: Connection) -> None:
+    def release(self, call: Holder) -> None:
         if call.channel is not None and self._holders.get(call.channel) is call:
             del self._holders[call.channel]
             self._proposed.discard(call.channel)

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from sslab.protocols.q931 import elements
 from sslab.protocols.q931.causes import Cause, Q931Error
+from sslab.protocols.q931.channels import Channels
 from sslab.protocols.q931.listener import CallListener
 from sslab.protocols.q931.message import Element, Id, Message, Type
 from sslab.protocols.q931.states import (
@@ -14,17 +15,31 @@ from sslab.protocols.q931.states import (
     NETWORK_NUMBERS,
     STAGES,
     State,
+    Timeouts,
 )
 from sslab.protocols.q931.supplementary import facility
 from sslab.protocols.rose import Component
-from sslab.protocols.timers import Timer
+from sslab.protocols.timers import Timer, Timers
 
-if TYPE_CHECKING:
-    from sslab.protocols.q931.access import Access
+
+class CallOwner(Protocol):
+    """What a call needs of its Access."""
+
+    network: bool
+    location: int
+    timers: Timers
+    timeouts: Timeouts
+    channels: Channels
+
+    def send(self, message: Message) -> None: ...
+
+    def restart(self, channel: int) -> None: ...
+
+    def forget(self, call: "Connection") -> None: ...
 
 
 class Connection:
-    def __init__(self, access: "Access", reference: int, outgoing: bool, listener: CallListener) -> None:
+    def __init__(self, access: CallOwner, reference: int, outgoing: bool, listener: CallListener) -> None:
         self.reference = reference
         self.outgoing = outgoing
         self.listener = listener

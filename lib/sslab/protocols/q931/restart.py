@@ -1,23 +1,44 @@
 """The global call reference: RESTART, sent and received."""
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
+from typing import Protocol
 
 from sslab.protocols.q931 import elements
 from sslab.protocols.q931.causes import Cause, Q931Error
-from sslab.protocols.q931.connection import compose
+from sslab.protocols.q931.connection import Connection, compose
 from sslab.protocols.q931.elements import B_CHANNELS, Channel
 from sslab.protocols.q931.message import GLOBAL_REFERENCE, Element, Id, Message, Type
-from sslab.protocols.timers import Timer
-
-if TYPE_CHECKING:
-    from sslab.protocols.q931.access import Access
+from sslab.protocols.q931.states import Timeouts
+from sslab.protocols.timers import Timer, Timers
 
 _RESTART_REQUEST = 61
 
 
+class RestartListener(Protocol):
+    def on_restart(self, message: Message) -> None: ...
+
+    def on_restarted(self, acknowledged: bool) -> None: ...
+
+
+class RestartOwner(Protocol):
+    """What the restart procedure needs of its Access."""
+
+    timers: Timers
+    timeouts: Timeouts
+
+    @property
+    def calls(self) -> Sequence[Connection]: ...
+
+    @property
+    def listener(self) -> RestartListener: ...
+
+    def send(self, message: Message) -> None: ...
+
+    def reply(self, message: Message, kind: Type, cause: int, *more: Element) -> None: ...
+
+
 class Restarts:
-    def __init__(self, access: "Access") -> None:
+    def __init__(self, access: RestartOwner) -> None:
         self.pending: list[int | None] = []
         """Channels, or None for them all. One RESTART is out at a time: the first's."""
         self._access = access
