@@ -34,6 +34,7 @@ async def location_update(gsm: GsmBench) -> None:
     async with gsm.step("3", "LOCATION UPDATING ACCEPT"):
         await ue.network_sends(messages.LOCATION_UPDATING_ACCEPT)
         await ue.actor.done()
+        await gsm.wire.sync()  # The action may have gone on to detach and attach again.
 
 
 @case("lab/gsm/paged-call", "A call to an idle mobile", needs="calls")
