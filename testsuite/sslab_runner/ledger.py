@@ -154,6 +154,10 @@ class Ledger:
 
         return await self.until(found, 0 if self._waited_out == (within,) else timeout)
 
+    async def next_stray(self, timeout: float | None = None) -> Entry | None:
+        """The first message in any dialog that fails the case unless a step claims it, left unclaimed."""
+        return await self.until(lambda: next(filter(self._offends, self._pending()), None), timeout)
+
     async def lab_sends(
         self, *templates: Template, within: Hashable = None, timeout: float = DEADLINE
     ) -> Entry:

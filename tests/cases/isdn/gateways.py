@@ -1,33 +1,29 @@
-"""Gateways for the cases to judge: a wrong one in front of the lab's, and the lab's as somebody else's."""
+"""Gateways for the cases to judge: the lab's own, behind a relay that edits its messages."""
 
 import asyncio
 import copy
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
 from sslab.config.devicefile import DeviceFile, GatewayAccess, Ixit, Reference
-from sslab.config.labfile import Lab, Ports
 from sslab.config.wiring import Address
 from sslab.net.clock import LoopTimers
-from sslab.net.rpc import connect
 from sslab.protocols import lapd
 from sslab.protocols.q931 import Id, Message, elements
-from sslab.service.node import Node
-from sslab.v1.agcf_pb2 import PatchAccessRequest
-from sslab.v1.agcf_pb2_grpc import AccessServiceStub
 from sslab.v1.collector_pb2 import Verdict
-from sslab_agcf.main import start
+from sslab.v1.hss_pb2 import Subscriber
 from sslab_agcf.ports import Port
 from sslab_cases import CASES
 from sslab_devices.reference.isdn.line import Line, Plug
 from sslab_runner.catalogue import select
+from sslab_runner.lab import LabClient
+from sslab_runner.leases import new_subscription
 from sslab_runner.run import Run
 from tests.support.observers import Unobserved
-from tests.support.ports import free_port
 
 LOOPBACK = "127.0.0.1"
-NUMBERS = ("+15550201", "+15550202")
+IXIT = Ixit(timeout=3, silence=0.5)
 
 
 def case_id(name):
@@ -155,44 +151,42 @@ class _Passes(lapd.Listener):
             self.to.send(bytes(message))
 
 
-async def judge_tampered(client, name, **edits):
-    """The case takes the tampered gateway for the lab's own."""
-    async with AsyncExitStack() as exits:
+async def judge_tampered(client, name, *, outside=False, promised_silence=None, **edits):
+    """The case takes the tampered gateway for the lab's own, or with `outside` for somebody else's."""
+    with ExitStack() as exits:
 
-        async def line_of(subscriber):
+        def relay(subscriber):
             tamperer = Tamperer(partial(client.line_of, subscriber), **edits)
             exits.callback(tamperer.close)
-            return Line(tamperer.port.address)
+            return tamperer.port.address
+
+        async def line_of(subscriber):
+            return Line(relay(subscriber))
 
         tampered = copy.copy(client)
         tampered.line_of = line_of
-        file = DeviceFile(name="tampered", reference=Reference(), ixit=Ixit(timeout=3, silence=0.5))
+        if promised_silence:  # The lab then diverts sooner than it says.
+            tampered.about = copy.deepcopy(client.about)
+            tampered.about.not_reachable_seconds = promised_silence
+        file = DeviceFile(name="tampered", reference=Reference(), ixit=IXIT)
+        if outside:
+            numbers = [new_subscription("access").subscriber.number for _ in range(2)]
+            accesses = [GatewayAccess(number=n, address=str(relay(Subscriber(name=n)))) for n in numbers]
+            file = DeviceFile(name="tampered", gateway=accesses, ixit=IXIT)
         return (await run(tampered, [name], file))[case_id(name)]
 
 
-@asynccontextmanager
-async def outside_gateway(lab, sip_port, folder, **edits):
-    """The lab's gateway in this process, where a test can break it. Gives its device file."""
-    ports = Ports(sip=lab["sip"].port, gateway=sip_port, isdn=free_port())
-    wiring = {name: lab[f"{name}.grpc"] for name in ("hss", "cscf")}
-    wiring |= {"collector": lab["control"], "agcf": Address(LOOPBACK, free_port())}
-    stop = asyncio.Event()
-    node = Node("agcf", Lab(ports=ports, subscribers=[]), wiring, folder)
-    running = asyncio.create_task(node.run(start, stop))
-    async with AsyncExitStack() as exits:
-        exits.push_async_callback(asyncio.wait_for, running, 10)
-        exits.callback(stop.set)
-        stub = AccessServiceStub(
-            await exits.enter_async_context(connect(wiring["agcf"], "gateway", node.tracer))
-        )
+def side_by_side(lab, judges):
+    """The report that each of `judges` makes from a client. Most of them wait for what never comes."""
 
-        async def line(number):
-            patched = await stub.PatchAccess(PatchAccessRequest(subscriber=number), wait_for_ready=True)
-            return Line(Address(LOOPBACK, ports.isdn), patched.token)
+    async def judge_all():
+        places = asyncio.Semaphore(8)
 
-        accesses = []
-        for number in NUMBERS:
-            panel = Tamperer(partial(line, number), **edits) if edits else Panel(partial(line, number))
-            exits.callback(panel.close)
-            accesses.append(GatewayAccess(number=number, address=str(panel.port.address)))
-        yield DeviceFile(name="gateway", gateway=accesses, ixit=Ixit(silence=0.05))
+        async def judge(client, each):
+            async with places:
+                return await each(client)
+
+        async with LabClient.connect(lab["control"]) as client:
+            return await asyncio.gather(*(judge(client, each) for each in judges.values()))
+
+    return dict(zip(judges, asyncio.run(judge_all()), strict=True))

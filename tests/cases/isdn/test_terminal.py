@@ -6,22 +6,25 @@ import sys
 import pytest
 
 from sslab.config.devicefile import Ixit
+from sslab.protocols.q931 import Id, Number
 from sslab.v1.hss_pb2 import ProvisionRequest, RemoveSubscriberRequest
 from sslab_devices.actions import Dial
 from sslab_devices.reference.isdn.dialler import ReferenceTerminal
 from sslab_runner.leases import new_subscription
-from tests.cases.isdn.gateways import free_port, run, verdict
+from tests.cases.isdn.gateways import run, verdict
 from tests.support.devices import reference, scripted
+from tests.support.ports import free_port
 
 FAULTS = {
-    "cug_omitted": "no CUG request",
-    "cug_wrong_operation": "no CUG request",
-    "cug_after_setup": "no CUG request",
-    "cug_other_index": "with index",
-    "cug_access_inverted": "outgoing access",
+    "cug_omitted": "no CUGCall",
+    "cug_wrong_operation": "no CUGCall",
+    "cug_after_setup": "no CUGCall",
+    "cug_other_index": "index 6",
+    "cug_no_index": "no index",
+    "cug_access_inverted": "outgoing access false",
     "cug_malformed": "malformed",
-    "cug_twice": "malformed",
-    "no_bearer": "malformed",
+    "cug_twice": "more than one",
+    "no_bearer": "no bearer capability",
 }
 
 # SABME, then the SETUP of CUG_U01_001, octet by octet.
@@ -41,36 +44,41 @@ DIALS = f"""
         except OSError:
             select.select([], [], [], 0.2)
     facility = "1c1191a10e020101020102 30068101ff820105"
-    line.send(bytes.fromhex("00010000 0802000105 04038090a3" + facility + "70028031a1"))
+    digits = os.environ["SSLAB_NUMBER"].encode()
+    called = bytes([0x70, len(digits) + 1, 0x80]) + digits
+    line.send(bytes.fromhex("00010000 0802000105 04038090a3" + facility) + called)
     '
 """
 
 SABME, DISC, UA, DM = "00017f", "000153", "000173", "00011f"
 RESTART = "00010000 0802000046 790187"
+CUG_CALL = "1c1191a10e020101020102 30068101ff820105"
 
 
-def setup(ns=0, call="020001", poll=False):
-    """That of CUG_U01_001, in its frame."""
-    facility = "1c1191a10e020101020102 30068101ff820105"
-    return f"0001{ns << 1:02x}{poll:02x} 08{call}05 04038090a3 {facility} 70028031a1"
+def frame(ns, message, call="020001"):
+    return f"0001{ns << 1:02x}00 08{call} {message}"
+
+
+def setup(ns=0, call="020001", number="NUMBER a1", bearer="04038090a3"):
+    """That of CUG_U01_001, in its frame. NUMBER stands for the element with the number that was asked for."""
+    return frame(ns, f"05 {bearer} {CUG_CALL} {number}", call)
 
 
 FRAMES = {
-    "is right": ([SABME, setup()], "pass", ""),
-    "repeats its frame": ([SABME, setup(), setup(poll=True)], "pass", ""),
     "recovers from a lost frame": ([SABME, setup(ns=1), RESTART, setup(ns=1)], "pass", ""),
-    "brings the link up late": ([setup(), SABME, setup()], "pass", ""),
+    "asks for a data call in overlap": ([SABME, setup(number="", bearer="04028890")], "pass", ""),
     "sends no SABME": ([setup()], "inconclusive", "link"),
-    "sends SABME too late": ([setup(), SABME], "inconclusive", "link"),
     "skips an N(S)": ([SABME, setup(ns=1)], "fail 1", "out of sequence"),
-    "repeats an N(S)": ([SABME, RESTART, setup(), setup(poll=True)], "fail 1", "out of sequence"),
-    "has a call reference of one octet": ([SABME, setup(call="0101")], "inconclusive", "call reference"),
-    "has the global call reference": ([SABME, setup(call="020000")], "fail 1", "call reference"),
-}
+    "calls another number": ([SABME, setup(number="70028031a1")], "inconclusive", "not to the number"),
+    "sends other digits later": (
+        [SABME, setup(number=""), frame(1, "7b 70028031")], "inconclusive", "not to the number"),
+    "places a second call": ([SABME, setup(), setup(1, "020002")], "fail 1", "SETUP call 2"),
+    "contradicts its request": ([SABME, setup(), frame(1, f"62 {CUG_CALL}")], "fail 1", "FACILITY"),
+}  # fmt: skip
 
 
 @pytest.mark.parametrize("terminal", FRAMES)
-async def test_a_setup_counts_only_if_the_gateway_takes_it(client, monkeypatch, terminal):
+async def test_a_terminal_that_sends_these_frames(client, monkeypatch, terminal):
     frames, expected, reason = FRAMES[terminal]
 
     async def perform(device, action, case):
@@ -78,8 +86,9 @@ async def test_a_setup_counts_only_if_the_gateway_takes_it(client, monkeypatch, 
         if isinstance(action, Dial):
             plug, answers = device._terminal.plug, asyncio.Queue()
             plug.on_frame = lambda frame: frame.hex() in (UA, DM) and answers.put_nowait(frame)
-            for frame in [*frames, DISC]:
-                plug.send(bytes.fromhex(frame))
+            number = bytes(Number(action.number).element(Id.CALLED_PARTY_NUMBER)).hex()
+            for each in [*frames, DISC]:
+                plug.send(bytes.fromhex(each.replace("NUMBER", number)))
             for _ in range(frames.count(SABME) + 1):
                 await asyncio.wait_for(answers.get(), 10)
         return ""
@@ -93,26 +102,27 @@ async def test_a_setup_counts_only_if_the_gateway_takes_it(client, monkeypatch, 
 
 @pytest.mark.parametrize("fault", FAULTS)
 async def test_a_wrong_request_fails(client, fault):
-    for report in (await run(client, ["U*"], reference(faults=[fault]))).values():
-        assert verdict(report) == "fail 1"
-        assert FAULTS[fault] in report.result.received != report.result.expected
-        assert report.events[report.result.frame - 1].summary.startswith("SETUP")
+    (report,) = (await run(client, ["U01_001"], reference(faults=[fault]))).values()
+    assert verdict(report) == "fail 1"
+    assert FAULTS[fault] in report.result.received != report.result.expected
+    assert report.events[report.result.frame - 1].summary.startswith("SETUP")
 
 
 @pytest.mark.parametrize(
-    ("fault", "verdicts"),
+    ("fault", "name", "expected"),
     [
-        ("cug_no_index", ["fail 1", "fail 1", "pass"]),
-        ("cug_default_omitted", ["pass"] * 3),
-        ("overlap_dialling", ["pass"] * 3),
-        ("isdn_idle", ["inconclusive"] * 3),
+        ("cug_access_inverted", "U01_002", "fail 1"),
+        ("cug_other_index", "U01_003", "fail 1"),
+        ("cug_default_omitted", "U01_003", "pass"),
+        ("overlap_dialling", "U01_002", "pass"),
+        ("isdn_idle", "U01_001", "inconclusive"),
     ],
 )
-async def test_other_terminals(client, fault, verdicts):
+async def test_other_terminals(client, fault, name, expected):
     file = reference(faults=[fault])
     if fault == "isdn_idle":
-        file = file.model_copy(update={"ixit": file.ixit.model_copy(update={"timeout": 0.3})})
-    assert [verdict(report) for report in (await run(client, ["U*"], file)).values()] == verdicts
+        file = file.model_copy(update={"ixit": Ixit(timeout=0.05)})
+    assert [verdict(report) for report in (await run(client, [name], file)).values()] == [expected]
 
 
 async def test_a_fault_of_the_isdn_terminal_leaves_the_ue_alone(judge):
@@ -123,9 +133,11 @@ async def test_an_outside_terminal_is_judged_on_its_own_port(client, tmp_path):
     own = new_subscription("pbx")
     own.subscriber.isdn_port = free_port()
     await client.subscribers.Provision(ProvisionRequest(subscriptions=[own]))
-    reports = await run(client, ["U*", "N01_009"], scripted(tmp_path, DIALS, own.subscriber.name))
+    reports = await run(
+        client, ["U01_00[12]", "N01_009"], scripted(tmp_path, DIALS, own.subscriber.name, watch=0.05)
+    )
     await client.subscribers.RemoveSubscriber(RemoveSubscriberRequest(name=own.subscriber.name))
-    assert [verdict(report) for report in reports.values()] == ["pass", "fail 1", "fail 1", "not_applicable"]
+    assert [verdict(report) for report in reports.values()] == ["pass", "fail 1", "not_applicable"]
 
 
 async def test_a_device_with_no_access_is_not_asked_to_dial(client, tmp_path):

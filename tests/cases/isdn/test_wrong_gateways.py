@@ -1,22 +1,24 @@
 """Each check has a gateway that fails it. `up` edits what a terminal sends, and `down` what it gets."""
 
-import asyncio
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from sslab.protocols import rose
 from sslab.protocols.cug import Operation
-from sslab.protocols.q931 import Channel, Id, Message, Number, Type, elements
-from sslab.protocols.q931.supplementary import CUG_CALL, cug_call, facility
-from sslab_runner.lab import LabClient
+from sslab.protocols.q931 import Channel, Element, Id, Message, Number, Type, elements
+from sslab.protocols.q931.supplementary import cug_call, facility
+from sslab_cases.benches.users import SipCall
 from tests.cases.isdn.gateways import (
     Tamperer,
     causes,
     drops,
     judge_tampered,
     on,
+    run,
     sets,
+    side_by_side,
     strips,
     verdict,
     with_element,
@@ -36,18 +38,10 @@ def then(kind, *more):
 
 
 CLEARS = {"down": then(Type.CONNECT, Message(DISCONNECT, 1, True, (elements.cause(41),)))}
-CLEARS_CALLEE = {
-    "down": then(Type.CONNECT_ACKNOWLEDGE, Message(DISCONNECT, 1, False, (elements.cause(41),))),
-    "up": drops(Type.RELEASE),
-}
 
 
 def becomes(kind, other):
     return on(kind, lambda message: [with_element(replace(message, type=other), elements.cause(62))])
-
-
-def followed_by(kind, other):
-    return on(kind, lambda message: [message, replace(message, type=other, elements=())])
 
 
 def delivers(operation):
@@ -74,155 +68,155 @@ def idle_channel(message):
     return elements.channel_of(message) == Channel(20, True)
 
 
+def after(kind, other, *content):
+    """Another message of the same call follows."""
+    return on(kind, lambda message: [message, replace(message, type=other, elements=content)])
+
+
+def chatters(message):
+    """SETUP ACKNOWLEDGE and a status enquiry for CALL PROCEEDING, and advice of charge after the answer."""
+    if message.type == Type.CALL_PROCEEDING:
+        return [replace(message, type=Type.SETUP_ACKNOWLEDGE), replace(message, type=Type.STATUS_ENQUIRY)]
+    if message.type in (Type.CONNECT, Type.CONNECT_ACKNOWLEDGE):
+        return [message, replace(message, type=Type.FACILITY, elements=(facility([rose.Invoke(9, 34)]),))]
+    return [message]
+
+
+def sets_up_again():
+    """Once the call is answered, the gateway acts on its SETUP a second time."""
+    setups = []
+
+    def edit(message):
+        setups.extend([replace(message, reference=99)] * (message.type == SETUP))
+        return [message, *setups] if message.type == Type.CONNECT_ACKNOWLEDGE else [message]
+
+    return edit
+
+
+TWICE = {"down": then(Type.CONNECT, STRAY)}
+OTHER_NUMBER = {"down": sets(SETUP, Number("15559999").element(Id.CALLED_PARTY_NUMBER))}
+DATA = {"down": sets(SETUP, Element(Id.BEARER_CAPABILITY, b"\x88\x90"))}
+LATE_CUG_CALL = {
+    "down": after(Type.CONNECT_ACKNOWLEDGE, Type.FACILITY, facility([cug_call(1, Operation(7))]))
+}
+OUTSIDE = {"outside": True}
+
+# The case, the edits, the verdict with its step, and words of the reason or of what was received.
 # fmt: off
-WRONG = {
-    "loses a request that is to be rejected": ("N07_001", NO_REQUEST, "2", "not rejected"),
-    "keeps a rejection to itself": ("N01_009", {"down": drops(DISCONNECT)}, "2", "not rejected"),
-    "gives 53 for barring": ("N06_006", {"down": causes(29, 53)}, "2", "wrong cause"),
-    "gives no cause": ("N10_001", {"down": strips(DISCONNECT, Id.CAUSE)}, "2", "wrong cause"),
-    "skips DISCONNECT": ("N01_009", {"down": becomes(DISCONNECT, Type.RELEASE)}, "2", "no DISCONNECT"),
-    "rejects with a call reference of one octet": (
-        "N01_009", {"down": on(DISCONNECT, lambda message: [replace(message, reference_length=1)])},
-        "2", "not rejected"),
-    "rejects and offers with a call reference of one octet": (
-        "N08_002", {"down": then(Type.RELEASE_COMPLETE, replace(STRAY, reference_length=1))}, "3", "as well"),
-    "rejects and offers": ("N08_002", {"down": then(Type.RELEASE_COMPLETE, STRAY)}, "3", "sent on as well"),
-    "rejects and offers badly": (
-        "N08_005", {"down": then(Type.RELEASE_COMPLETE, replace(STRAY, elements=()))}, "3", "as well"),
-    "loses a request that is to pass": ("N02_005", NO_REQUEST, "2", "not offered"),
-    "loses outgoing access": (
-        "N09_006", {"up": sets(SETUP, facility([cug_call(1, Operation(5))]))}, "2", "not offered"),
-    "offers with no bearer": ("N10_002", {"down": strips(SETUP, Id.BEARER_CAPABILITY)}, "2", "not offered"),
-    "makes an ordinary call a CUG call": ("N03_008", delivers(Operation(5)), "2", "wrong CUG data"),
-    "shows the caller's index": ("N08_001", delivers(Operation(5)), "2", "wrong CUG data"),
-    "adds outgoing access": ("N08_001", delivers(Operation(7, True)), "2", "wrong CUG data"),
-    "shows no index": ("N08_001", {"down": strips(SETUP, Id.FACILITY)}, "2", "wrong CUG data"),
-    "breaks the Facility": (
-        "N09_007", {"down": sets(SETUP, facility([rose.Invoke(1, CUG_CALL)]))}, "2", "broken"),
-    "loses the answer": ("N03_009", {"down": drops(Type.CONNECT)}, "3", "not put through"),
-    "connects with no channel": ("N03_009", NO_CHANNEL, "3", "could not accept"),
+GATEWAYS = {
+    "diverts from a silent callee too soon": ("N12_013", {"promised_silence": 25}, "fail 3", "timer"),
+    "loses a request that is to be rejected": ("N07_001", NO_REQUEST, "fail 2", "received SETUP"),
+    "keeps a rejection to itself": ("N01_009", {"down": drops(DISCONNECT)}, "fail 2", "no DISCONNECT"),
+    "gives 53 for barring": ("N06_006", {"down": causes(29, 53)} | OUTSIDE, "fail 2", "cause: 53"),
+    "skips DISCONNECT": (
+        "N01_009", {"down": becomes(DISCONNECT, Type.RELEASE)}, "fail 2", "received RELEASE"),
+    "alerts and rejects": (
+        "N10_001", {"down": after(Type.CALL_PROCEEDING, Type.ALERTING)}, "fail 2", "ALERTING before"),
+    "rejects and offers": (
+        "N08_002", {"down": then(Type.RELEASE_COMPLETE, STRAY)}, "fail 3", "SETUP call 99"),
+    "rejects and connects": (
+        "N08_005", {"down": after(DISCONNECT, Type.CONNECT)} | OUTSIDE, "fail 3", "CONNECT"),
+    "loses a request that is to pass": ("N02_005", NO_REQUEST, "fail 2", "received DISCONNECT"),
+    "makes an ordinary call a CUG call": ("N03_008", delivers(Operation(5)) | OUTSIDE, "fail 2", "index 5"),
+    "follows the prose of N06_003": ("N06_003", delivers(Operation(7)) | OUTSIDE, "inconclusive", "index 7"),
+    "shows the caller's index": ("N08_001", delivers(Operation(5)) | OUTSIDE, "fail 2", "index 5"),
+    "shows no index": ("N08_001", {"down": strips(SETUP, Id.FACILITY)}, "fail 2", "no CUGCall"),
+    "is another's, and shows no index": (
+        "N08_001", {"down": strips(SETUP, Id.FACILITY)} | OUTSIDE, "pass", ""),
+    "offers another number": ("N10_002", OTHER_NUMBER, "fail 2", "called number: 15559999"),
+    "is another's, and offers a data call": ("N10_002", DATA | OUTSIDE, "inconclusive", "unrestricted"),
+    "adds CUGCall after the SETUP": ("N09_007", LATE_CUG_CALL | OUTSIDE, "fail 3", "CUGCall"),
+    "loses the answer": ("N03_009", {"down": drops(Type.CONNECT)}, "fail 3", "no CONNECT"),
+    "connects with no channel": ("N03_009", NO_CHANNEL, "fail 3", "no channel"),
     "leaves CONNECT unacknowledged": (
-        "N06_003", {"down": drops(Type.CONNECT_ACKNOWLEDGE)}, "3", "not acknowledged"),
-    "connects and clears": ("N03_009", CLEARS, "3", "cleared after the answer"),
-    "connects and clears the callee alone": ("N03_009", CLEARS_CALLEE, "3", "the answer"),
-    "offers twice": ("N03_009", {"down": then(Type.CONNECT_ACKNOWLEDGE, STRAY)}, "3", "twice"),
+        "N06_003", {"down": drops(Type.CONNECT_ACKNOWLEDGE)}, "fail 3", "no CONNECT ACKNOWLEDGE"),
+    "connects and clears": ("N03_009", CLEARS, "fail 3", "cause 41"),
+    "chatters": ("N08_001", {"down": chatters} | OUTSIDE, "pass", ""),
     "misdials the conference": (
-        "N11_001", {"up": sets(SETUP, Number("8881").element(Id.CALLED_PARTY_NUMBER))}, "2", "put through"),
-    "joins and clears": ("N11_001", CLEARS, "2", "cleared after the answer"),
-    "joins and offers": ("N11_001", {"down": then(Type.CONNECT, STRAY)}, "2", "sent on as well"),
-    "loses a request that is to be diverted": ("N12_004", NO_REQUEST, "2", "not offered to the callee"),
-    "gives up on a ringing call": ("N12_007", {"down": becomes(Type.ALERTING, DISCONNECT)}, "3", "timer"),
-    "clears before the deflection": ("N12_016", {"down": becomes(Type.ALERTING, DISCONNECT)}, "3", "refused"),
-    "loses the diverted call": ("N12_010", {"down": drops(SETUP)}, "2", "not offered to the target"),
-    "shows the diverting user's index": ("N12_005", delivers(Operation(7)), "4", "wrong CUG data"),
-    "gives a diverted call another cause": ("N12_018", {"down": causes(87, 21)}, "4", "wrong cause"),
-    "loses the target's answer": ("N12_017", {"up": drops(Type.CONNECT)}, "5", "not put through"),
+        "N11_001", {"up": sets(SETUP, Number("8881").element(Id.CALLED_PARTY_NUMBER))},
+        "fail 2", "DISCONNECT"),
+    "joins and offers": ("N11_001", TWICE, "fail 2", "SETUP call 99"),
+    "loses a request that is to be diverted": ("N12_004", NO_REQUEST, "fail 2", "INVITE at the callee"),
+    "gives up on a ringing call": (
+        "N12_007", {"down": becomes(Type.ALERTING, DISCONNECT)}, "fail 3", "timer"),
+    "clears before the deflection": (
+        "N12_016", {"down": becomes(Type.ALERTING, DISCONNECT)}, "fail 3", "refused"),
+    "loses the diverted call": ("N12_010", {"down": drops(SETUP)}, "fail 2", "SETUP at the target"),
+    "shows the diverting user's index": ("N12_005", delivers(Operation(7)), "fail 4", "index 7"),
+    "is another's, and shows that index": (
+        "N12_005", delivers(Operation(7)) | OUTSIDE, "inconclusive", "index 7"),
+    "gives a diverted call another cause": ("N12_018", {"down": causes(87, 21)}, "fail 4", "cause: 21"),
+    "rejects a diverted call and offers it": (
+        "N12_006", {"down": then(Type.RELEASE_COMPLETE, STRAY)}, "fail 5", "SETUP call 99"),
+    "loses the target's answer": ("N12_017", {"up": drops(Type.CONNECT)}, "fail 5", "no CONNECT"),
 
     "hides the caller": (
-        "sip-to-isdn", {"down": strips(SETUP, Id.CALLING_PARTY_NUMBER)}, "1", "calling number"),
+        "sip-to-isdn", {"down": strips(SETUP, Id.CALLING_PARTY_NUMBER)}, "fail 1", "no calling number"),
     "alerts at once": (
-        "isdn-to-sip", {"down": followed_by(Type.CALL_PROCEEDING, Type.ALERTING)}, "2", "not yet ringing"),
-    "loses ALERTING": ("sip-to-isdn", {"up": drops(Type.ALERTING)}, "2", "not told"),
-    "alerts with no channel": ("isdn-to-sip", NO_CHANNEL, "2", "could not accept"),
+        "isdn-to-sip", {"down": after(Type.CALL_PROCEEDING, Type.ALERTING)},
+        "fail 2", "before the callee rang"),
+    "loses ALERTING": ("sip-to-isdn", {"up": drops(Type.ALERTING)}, "fail 2", "no 180"),
     "connects a ringing call": (
-        "isdn-to-sip", {"down": followed_by(Type.ALERTING, Type.CONNECT)}, "3", "before its answer"),
-    "clears before the caller does": ("isdn-to-sip", CLEARS, "3", "cleared after the answer"),
-    "changes the caller's cause": ("isdn-to-sip", {"up": causes(31, 16)}, "4", "wrong cause"),
-    "loses the caller's clearing": ("isdn-to-isdn", {"down": drops(DISCONNECT)}, "4", "not cleared"),
-    "never releases": ("isdn-to-sip", {"down": drops(Type.RELEASE)}, "4", "not completed"),
-    "changes the callee's cause": ("isdn-to-isdn", {"down": causes(41, 16)}, "5", "wrong cause"),
-    "changes a refusal's cause": ("sip-to-isdn", {"up": causes(21, 31)}, "6", "wrong cause"),
-    "leaks a channel": ("sip-to-isdn", {"up": drops(Type.RELEASE_COMPLETE)}, "7", "still holds"),
+        "isdn-to-sip", {"down": after(Type.ALERTING, Type.CONNECT)},
+        "fail 3", "before the call was answered"),
+    "sends the call on twice": ("isdn-to-sip", {"up": sets_up_again()}, "fail 3", "INVITE"),
+    "is another's, and changes the caller's cause": (
+        "isdn-to-sip", {"up": causes(31, 16)} | OUTSIDE, "inconclusive", "cause: 16"),
+    "loses the caller's clearing": ("isdn-to-isdn", {"down": drops(DISCONNECT)}, "fail 4", "no DISCONNECT"),
+    "never releases": ("isdn-to-sip", {"down": drops(Type.RELEASE)}, "fail 4", "no RELEASE"),
+    "changes the callee's cause": ("isdn-to-isdn", {"down": causes(41, 16)}, "fail 5", "cause: 16"),
+    "changes a refusal's cause": ("sip-to-isdn", {"up": causes(21, 31)}, "fail 6", "cause: 31"),
+    "leaks a channel": ("sip-to-isdn", {"up": drops(Type.RELEASE_COMPLETE)}, "fail 7", "still holds"),
 
     "takes the first digits for all": (
-        "overlap", {"up": sets(SETUP, elements.SENDING_COMPLETE)}, "1", "no more digits"),
-    "loses later digits": ("overlap", {"up": drops(Type.INFORMATION)}, "2", "not offered"),
-    "loses the answer after overlap": ("overlap", {"down": drops(Type.CONNECT)}, "3", "not put through"),
-    "connects and clears after overlap": ("overlap", CLEARS, "3", "cleared after the answer"),
+        "overlap", {"up": sets(SETUP, elements.SENDING_COMPLETE)}, "fail 1", "SETUP ACKNOWLEDGE"),
+    "loses later digits": ("overlap", {"up": drops(Type.INFORMATION)}, "fail 2", "no INVITE"),
+    "connects and clears after overlap": ("overlap", CLEARS, "fail 3", "cause 41"),
     "gives one channel twice": (
         "all-channels-busy", {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element())},
-        "1", "no channel"),
-    "gives one channel twice, and does not hear the refusal": (
-        "all-channels-busy",
-        {"down": sets(Type.CALL_PROCEEDING, Channel(1, True).element()), "up": drops(Type.RELEASE)},
-        "1", "no channel"),
-    "is full with cause 41": ("all-channels-busy", {"down": causes(34, 41)}, "2", "wrong cause"),
-    "finds a channel when it is full": (
-        "all-channels-busy",
-        {"up": on(SETUP, lambda setup: [setup, *for_channel(1)(Message(RESTART, 0, False, ()))], of_call(31)),
-         "down": drops(RESTART_ACK)},
-        "3", "not cleared"),
-    "clears a call when it is full": (
-        "all-channels-busy",
-        {"down": then(Type.RELEASE_COMPLETE, Message(DISCONNECT, 2, True, (elements.cause(41),))),
-         "up": drops(Type.RELEASE)},
-        "4", "another call"),
-    "never releases one of many": (
-        "all-channels-busy", {"down": drops(Type.RELEASE, of_call(3))}, "5", "not completed"),
-    "leaks one channel of many": (
-        "all-channels-busy", {"up": drops(Type.RELEASE_COMPLETE, of_call(32))}, "6", "still holds"),
+        "fail 1", "channel: 1"),
 
-    "ignores RESTART": ("restart-by-user", {"up": drops(RESTART)}, "1", "not acknowledged"),
-    "restarts another channel": (
-        "restart-by-user", {"up": on(RESTART, for_channel(20)), "down": on(RESTART_ACK, for_channel(1))},
-        "2", "not cleared"),
+    "ignores RESTART": ("restart-by-user", {"up": drops(RESTART)}, "fail 1", "no RESTART ACKNOWLEDGE"),
     "restarts all for one": (
         "restart-by-user", {"up": on(RESTART, for_all), "down": on(RESTART_ACK, for_channel(1))},
-        "2", "another call"),
-    "ignores RESTART of all": ("restart-by-user", {"up": drops(RESTART, of_all)}, "3", "not acknowledged"),
+        "fail 2", "did more"),
+    "acknowledges one channel for all": (
+        "restart-by-user", {"down": on(RESTART_ACK, for_channel(2), of_all)}, "fail 3", "channel 2"),
     "restarts one for all": (
         "restart-by-user",
         {"up": on(RESTART, for_channel(20), of_all), "down": on(RESTART_ACK, for_all, idle_channel)},
-        "4", "not cleared"),
-    "is deaf after a restart": ("restart-by-user", {"up": drops(SETUP, of_call(3))}, "5", "not offered"),
+        "fail 4", "no BYE"),
+    "is deaf after a restart": ("restart-by-user", {"up": drops(SETUP, of_call(3))}, "fail 5", "no INVITE"),
     "leaks a channel after a restart": (
-        "restart-by-user", {"up": drops(Type.RELEASE_COMPLETE, of_call(3))}, "6", "still holds"),
-    "sends no RESTART": ("restart-by-network", {"down": drops(RESTART)}, "1", "not restarted"),
-    "stays out of service": ("restart-by-network", {"up": drops(RESTART_ACK)}, "3", "not offered"),
+        "restart-by-user", {"up": drops(Type.RELEASE_COMPLETE, of_call(3))}, "fail 6", "still holds"),
+    "sends no RESTART": ("restart-by-network", {"down": drops(RESTART)}, "fail 1", "no RESTART"),
+    "stays out of service": ("restart-by-network", {"up": drops(RESTART_ACK)}, "fail 3", "INVITE"),
     "leaks a channel after its restart": (
-        "restart-by-network", {"up": drops(Type.RELEASE_COMPLETE)}, "4", "still holds"),
+        "restart-by-network", {"up": drops(Type.RELEASE_COMPLETE)}, "fail 4", "still holds"),
 
-    "loses a call to a busy user": ("divert-busy", {"down": drops(SETUP)}, "1", "not offered"),
-    "takes busy for a refusal": ("divert-busy", {"up": causes(17, 21)}, "3", "not offered to the target"),
+    "loses a call to a busy user": ("divert-busy", {"down": drops(SETUP)}, "fail 1", "no SETUP"),
+    "takes busy for a refusal": ("divert-busy", {"up": causes(17, 21)}, "fail 3", "INVITE at the target"),
     "takes ringing for a refusal": (
-        "divert-no-reply", {"up": becomes(Type.ALERTING, DISCONNECT)}, "2", "timer"),
-    "ignores a deflection": ("deflection", {"up": drops(Type.FACILITY)}, "3", "not offered to the target"),
+        "divert-no-reply", {"up": becomes(Type.ALERTING, DISCONNECT)}, "fail 2", "timer"),
     "loses the ringing before a deflection": (
-        "deflection", {"up": drops(Type.ALERTING)}, "3", "another reason"),
-    "lets a deflected call ring on": ("deflection", {"down": drops(DISCONNECT)}, "5", "not cleared"),
+        "deflection", {"up": drops(Type.ALERTING)}, "fail 3", "History-Info: 480"),
+    "lets a deflected call ring on": ("deflection", {"down": drops(DISCONNECT)}, "fail 5", "no DISCONNECT"),
 }
 # fmt: on
 
 
 @pytest.fixture(scope="module")
 def reports(lab):
-    """Side by side, since most of them wait for what never comes."""
-
-    async def judge_all():
-        places = asyncio.Semaphore(10)
-
-        async def judge(client, name, edits):
-            async with places:
-                return await judge_tampered(client, name, **edits)
-
-        async with LabClient.connect(lab["control"]) as client:
-            return await asyncio.gather(*(judge(client, name, edits) for name, edits, _, _ in WRONG.values()))
-
-    return dict(zip(WRONG, asyncio.run(judge_all()), strict=True))
+    rows = GATEWAYS.items()
+    return side_by_side(lab, {key: partial(judge_tampered, name=row[0], **row[1]) for key, row in rows})
 
 
-@pytest.mark.parametrize("gateway", WRONG)
-def test_a_wrong_gateway_fails_at_its_step(reports, gateway):
-    _, _, step, reason = WRONG[gateway]
-    report = reports[gateway]
-    assert verdict(report) == f"fail {step}", report.result.reason
-    assert reason in report.result.reason
-
-
-async def test_the_relay_alone_fails_nothing(client):
-    names = ["N08_001", "N12_018", "isdn-to-isdn", "restart-by-user"]
-    reports = await asyncio.gather(*(judge_tampered(client, name) for name in names))
-    assert [verdict(report) for report in reports] == ["pass"] * len(names)
+@pytest.mark.parametrize("gateway", GATEWAYS)
+def test_a_gateway_gets_its_verdict_at_its_step(reports, gateway):
+    *_, expected, words = GATEWAYS[gateway]
+    result = reports[gateway].result
+    assert (verdict(reports[gateway]), *result.findings) == (expected,), result.reason
+    assert words in f"{result.reason} {result.received}"
 
 
 async def test_a_gateway_that_restarts_its_access_and_keeps_the_far_end_up(client, monkeypatch):
@@ -238,3 +232,11 @@ async def test_a_gateway_that_restarts_its_access_and_keeps_the_far_end_up(clien
     monkeypatch.setattr(client.accesses, "RestartAccess", restart)
     report = await judge_tampered(client, "restart-by-network", up=drops(RESTART_ACK))
     assert verdict(report) == "fail 2", report.result.reason
+
+
+@pytest.mark.parametrize(("name", "step"), [("divert-busy", "4"), ("divert-link-down", "2")])
+async def test_a_network_that_clears_the_diverted_call_at_its_answer(client, monkeypatch, name, step):
+    """The caller and the target are on SIP, so the wrong message comes from the far phone."""
+    monkeypatch.setattr(SipCall, "pick_up", lambda call: call.call.reject(500))
+    (report,) = (await run(client, [name])).values()
+    assert (verdict(report), "received 500" in report.result.reason) == (f"fail {step}", True)

@@ -224,3 +224,11 @@ async def test_an_allowance_holds_its_messages_to_its_rows(toy):
     with pytest.raises(Failure, match="the PING has value: 2"):
         await toy.ledger.close()
     assert toy.reopened == ["1"]
+
+
+async def test_the_next_stray_is_the_first_message_that_would_fail_the_case():
+    toy = Toy()
+    toy.comes("<a HELLO", "<b PING", "<a BYE", "<c CALL")
+    assert (await toy.ledger.next_stray()).name == "CALL"
+    await toy.ledger.expect(HELLO)
+    assert (await toy.ledger.next_stray()).name == "BYE"

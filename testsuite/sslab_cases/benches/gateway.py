@@ -1,27 +1,46 @@
-"""A gateway under test, the lab's own or somebody else's, with the lab's CSCF and server behind it."""
+"""A gateway under test, the lab's own or somebody else's, with the lab's CSCF and server behind it.
 
-import asyncio
-from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
+The ledger holds the frames that the users' terminals record, and the CSCF's hops to their phones.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 from sslab.config.wiring import Address
-from sslab.errors import LabError
-from sslab.protocols.q931 import Cause
+from sslab.protocols.q931 import Cause, Channel
 from sslab.v1.hss_pb2 import Subscriber, Subscription
+from sslab.v1.tap_pb2 import PROTOCOL_LAPD
 from sslab.v1.xcap_pb2 import PutDocumentRequest
-from sslab_cases.benches.legs import Leg, Signal
 from sslab_cases.benches.parties import Party, fresh, party
-from sslab_cases.benches.server import OWN_QUIET, QUIET
-from sslab_cases.benches.users import IsdnUser, SipUser
-from sslab_cases.messages.cug_rows import NOT_SUBSCRIBED, Role, Service, User
-from sslab_devices.actions import DeviceError
+from sslab_cases.benches.phones import open_phone
+from sslab_cases.benches.users import Call, IsdnCall, IsdnUser, SipUser
+from sslab_cases.messages import q931
+from sslab_cases.messages.calls import AT_A_PHONE, PhoneReader
+from sslab_cases.messages.cug_rows import NOT_SUBSCRIBED, Request, Role, Service, User
+from sslab_cases.messages.q931_reader import Q931Reader
 from sslab_devices.reference.isdn import Line, Terminal
-from sslab_devices.reference.sip import Phone
 from sslab_runner.bench import Bench
+from sslab_runner.entries import Entry
 from sslab_runner.leases import new_subscription
-from sslab_runner.verdicts import Failure
+from sslab_runner.templates import ANYTHING, Finding, Row, Template
+from sslab_runner.verdicts import Ending, Failure, Inconclusive
+
+OUTSIDE_WATCH = 0.5
+"""Seconds for which somebody else's gateway is watched where it must send nothing."""
+
+
+def _where(allowance: Template, *, flawed: bool) -> Template:
+    def selects(entry: Entry) -> bool:
+        faults = (each for each in allowance.deviations(entry) if not isinstance(each, Finding))
+        return allowance.selects(entry) and any(faults) == flawed
+
+    return replace(allowance, selects=selects)
+
+
+# A terminal ignores or refuses a flawed message. So it fails the case at once, before what follows from it.
+_SOUND = [_where(each, flawed=False) for each in q931.FROM_A_GATEWAY]
+_FLAWED = [_where(each, flawed=True) for each in q931.FROM_A_GATEWAY]
 
 
 class GatewayBench(Bench):
@@ -30,23 +49,22 @@ class GatewayBench(Bench):
 
     @property
     def own(self) -> bool:
+        """Whether the gateway is the lab's own."""
         return not self.file.gateway
 
     @property
-    def timeout(self) -> float:
-        return self.file.ixit.timeout
-
-    @property
-    def quiet(self) -> float:
-        return self.file.ixit.silence or (OWN_QUIET if self.own else QUIET)
+    def departure(self) -> type[Ending]:
+        """The verdict on what the lab's gateway promises, and no text at hand asks of another."""
+        return Failure if self.own else Inconclusive
 
     async def set_up(self) -> None:
         self.parties: dict[Role, Party] = {}
         self.isdn: dict[Role, IsdnUser] = {}
         self.sip: dict[Role, SipUser] = {}
-        self.offers: deque[Leg] = deque()
-        """Incoming calls, at any user, that no step has yet expected."""
-        self._news = asyncio.Event()
+        ixit = self.file.ixit
+        self.ledger.watch = ixit.silence or ixit.watch or (self.ledger.watch if self.own else OUTSIDE_WATCH)
+        self.ledger.tolerate(*AT_A_PHONE, *_SOUND)
+        self.wire.keeps = lambda event: event.protocol != PROTOCOL_LAPD or event.outcome.lab_fault
 
     def user(self, role: Role) -> IsdnUser | SipUser:
         return self.isdn.get(role) or self.sip[role]
@@ -67,7 +85,7 @@ class GatewayBench(Bench):
                     PutDocumentRequest(subscriber=each.name, content=content)
                 )
             if role not in on_isdn and each.registered:
-                self.sip[role] = await self._phone(each, subscriptions[role])
+                self.sip[role] = await self._phone(role.name.lower(), each, subscriptions[role])
         async with self.preamble(
             "the links come up" + ("" if self.own else ", and a call reaches each access")
         ):
@@ -77,38 +95,65 @@ class GatewayBench(Bench):
                 else:
                     await self._plug_in(role, Line(Address.parse(accesses[role].address, "address")))
             if not self.own:
-                await self._probe(prober, on_isdn)
+                await self._probe(prober)
 
-    async def until(self, holds: Callable[[], object], timeout: float | None = None) -> bool:
-        """`holds` is asked again whenever a user gets a message."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(self.timeout if timeout is None else timeout):
-                while not holds():
-                    self._news.clear()
-                    await self._news.wait()
-        return bool(holds())
+    async def dial(self, role: Role, number: str, request: Request | None = None) -> Call:
+        if role in self.isdn:
+            return await self.send_setup(role, number, request)
+        return await self._send_invite(self.sip[role], number, request)
 
-    @property
-    def stray(self) -> Signal | None:
-        """An offer that no step has expected, even one that the terminal had to refuse."""
-        refused = (Signal.of_q931(u.party, each) for u in self.isdn.values() for each in u.terminal.unusable)
-        return self.offers[0].offer if self.offers else next(refused, None)
+    async def send_setup(
+        self,
+        role: Role,
+        number: str,
+        request: Request | None = None,
+        *,
+        complete: bool = True,
+        channel: Channel | None = None,
+    ) -> IsdnCall:
+        user = self.isdn[role]
+        if not user.terminal.access.link.up:  # A network may release an idle link.
+            await user.terminal.establish()
+        await self.ledger.mark()
+        call = user.dial(number, request, complete, channel)
+        await self.ledger.lab_sends(ANYTHING, within=call.dialog)
+        return call
 
-    async def failure(self, reason: str, expected: str, received: Signal | str | None) -> Failure:
-        """With the message as its evidence."""
-        event = None
-        if isinstance(received, Signal):
-            await self.wire.sync()
-            same = [each for each in self.wire.events if each.payload.endswith(received.octets)]
-            event = next((each for each in reversed(same) if each.subscriber == received.party.name), None)
-            event = event or next(iter(same), None)
-        return Failure(reason, expected=expected, received=str(received or "nothing"), event=event)
+    async def expect(self, call: Call, template: Template, *, unprompted: bool = False) -> Entry:
+        """Claims the next message of that call."""
+        entry = await self.ledger.peek(template, within=call.dialog, unprompted=unprompted)
+        return await self._claim(entry, template, self.ledger.timeout, unprompted)
 
-    async def fail_if_built_in(self, reason: str, expected: str, received: Signal | str | None) -> None:
-        """For what the lab's gateway promises, and no text at hand asks of another."""
-        if self.own:
-            raise await self.failure(reason, expected, received)
-        self.finding(f"{reason}: expected {expected}, received {received or 'nothing'}")
+    async def expect_next(self, template: Template, timeout: float | None = None) -> Entry:
+        """Claims the next message that any user gets. So a wait ends as soon as a call goes another way."""
+        timeout = timeout or self.ledger.timeout
+        return await self._claim(await self.ledger.next_stray(timeout), template, timeout)
+
+    async def expect_offer(self, role: Role, *rows: Row, timeout: float | None = None) -> Call:
+        """The user is offered a call, and nothing else happens first. `rows` add to the usual template."""
+        user = self.user(role)
+        usual = user.messages.offer(user.party.number, self.departure)
+
+        def selects(entry: Entry) -> bool:
+            return usual.selects(entry) and isinstance(entry.dialog, tuple) and entry.dialog[0] == user.name
+
+        template = replace(usual, name=f"{usual} at the {user.name}", selects=selects, rows=usual.rows + rows)
+        offer = await self.expect_next(template, timeout)
+        if not (call := await self.ledger.until(lambda: user.offered(offer))):
+            raise Inconclusive(f"the test equipment could not take the {offer.name}", event=offer.event)
+        return call
+
+    async def _claim(
+        self, entry: Entry | None, template: Template, waited: float, unprompted: bool = False
+    ) -> Entry:
+        if not entry:
+            raise Failure(
+                f"no {template} came", expected=str(template), received=f"nothing within {waited:g} s"
+            )
+        if not template.selects(entry):
+            await self.ledger.allow(*_FLAWED, within=entry.dialog, timeout=0)  # Names the flaw, if it is one.
+            raise self.ledger.unexpected(entry, str(template))
+        return await self.ledger.expect(template, within=entry.dialog, unprompted=unprompted)
 
     def _cast(
         self, users: Mapping[Role, User], numbers: Mapping[Role, str], diversion: Service | None
@@ -125,44 +170,52 @@ class GatewayBench(Bench):
         if diversion:
             self.parties[Role.CALLEE] = make(Role.CALLEE, (diversion, self.parties[Role.TARGET]))
 
-    async def _phone(self, user: Party, subscription: Subscription) -> SipUser:
-        phone = await Phone.open(self.lab.network_of(subscription.subscriber), subscription)
-        self.exits.push_async_callback(phone.close)
-        try:
-            await phone.register()
-        except DeviceError as error:
-            raise LabError(f"the test equipment could not register: {error}") from None
-        return SipUser(user, phone, self.offers.append, self._news.set)
+    async def _phone(self, name: str, user: Party, subscription: Subscription) -> SipUser:
+        phone = await open_phone(self, subscription)
+        phone.on_incoming = lambda call: self.wire.wake()
+        self.ledger.read_with(PhoneReader(name, user.name))
+        return SipUser(name, user, phone)
+
+    async def _send_invite(self, user: SipUser, number: str, request: Request | None = None) -> Call:
+        await self.ledger.mark()
+        call = user.dial(number, request)
+        await self.ledger.lab_sends(ANYTHING, within=call.dialog)
+        return call
 
     async def _plug_in(self, role: Role, line: Line) -> None:
         terminal = await Terminal.open(line)
         self.exits.push_async_callback(terminal.close)
-        user = self.isdn[role] = IsdnUser(self.parties[role], terminal, self.offers.append, self._news.set)
-        if not self.own:
-            terminal.on_frame = lambda frame, received: self.wire.record(user.event(frame, received))
+        user = self.isdn[role] = IsdnUser(role.name.lower(), self.parties[role], terminal)
+        terminal.on_incoming = lambda call: user.incoming.append(call.core)
+        peer, own_end = "[agcf]" if self.own else "[gateway]", ("runner", user.party.name)
+        terminal.on_frame = lambda frame, received: self.wire.record(user.event(frame, received, peer))
+        self.ledger.read_with(Q931Reader(user.name, lambda each: (each.service, each.subscriber) == own_end))
         await terminal.establish()
 
-    async def _probe(self, subscription: Subscription, roles: Collection[Role]) -> None:
-        """Past every service, lest a gateway fail for a mistake in the lab file or the device file."""
+    async def _probe(self, subscription: Subscription) -> None:
+        """Calls each access past every service, so that no gateway fails for a mistake in the set-up."""
         described = party(
             Role.CALLER, NOT_SUBSCRIBED, self.lab.about.domain, lambda _: subscription.subscriber
         )
-        prober = await self._phone(described, subscription)
-        for role in roles:
-            await self._reach(prober, self.parties[role])
-
-    async def _reach(self, prober: SipUser, user: Party) -> None:
-        placed = prober.dial(user.number)
-        await self.until(lambda: self.stray or placed.clearing)
-        if not self.offers or self.offers[0].party != user:
-            reason = f"a call to {user.number} did not reach its access; check `isdn_gateway` in the lab file"
-            raise await self.failure(reason, "SETUP", self.stray or placed.clearing)
-        self.offers.popleft().clear(Cause.USER_BUSY)
-        await self.until(lambda: placed.clearing)
+        prober = await self._phone("probing phone", described, subscription)
+        for role, user in self.isdn.items():
+            placed = await self._send_invite(prober, user.party.number)
+            offer = await self.ledger.next_stray()
+            if not (offer and offer.name == "SETUP" and (offered := user.offered(offer))):
+                raise Failure(
+                    f"a call to {user.party.number} did not reach its access; "
+                    "check `isdn_gateway` in the lab file",
+                    expected=f"a valid SETUP at the {role.name.lower()}",
+                    received=str(offer or "nothing"),
+                    event=offer.event if offer else None,
+                )
+            offered.clear(Cause.USER_BUSY)
+            await self.ledger.peek(placed.messages.clearing, within=placed.dialog)
+            self.ledger.waive()
 
 
 def _subscription(user: Party, isdn: bool) -> Subscription:
-    """With the secrets that a phone needs."""
+    """The user's subscription, with the secrets that a phone needs."""
     subscription = new_subscription(user.name)
     subscription.subscriber.CopyFrom(user.subscription.subscriber)
     subscription.subscriber.isdn_access = isdn

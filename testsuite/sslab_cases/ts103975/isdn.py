@@ -3,7 +3,8 @@
 from sslab.protocols.cug import Operation
 from sslab.protocols.sip.headers import NameAddr
 from sslab_cases.benches.gateway import GatewayBench
-from sslab_cases.benches.legs import IsdnLeg, Leg
+from sslab_cases.benches.users import Call
+from sslab_cases.messages import q931
 from sslab_cases.messages.cug_rows import (
     CFNL,
     CFNR,
@@ -28,9 +29,9 @@ from sslab_cases.messages.cug_rows import (
 from sslab_cases.procedures import isdn_checks as checks
 from sslab_cases.procedures.isdn_triggers import trigger
 from sslab_cases.ts103975 import purposes as ts103975
-from sslab_cases.ts103975.sip_terminal import describe
+from sslab_runner import templates
 from sslab_runner.catalogue import Case
-from sslab_runner.verdicts import Inconclusive
+from sslab_runner.verdicts import Failure
 
 CALLER, CALLEE, TARGET, CREATOR = Role.CALLER, Role.CALLEE, Role.TARGET, Role.CREATOR
 
@@ -55,88 +56,73 @@ async def terminating(bench: GatewayBench, row: Terminating) -> None:
 async def conference(bench: GatewayBench, row: Conference) -> None:
     await bench.attach(row.users, on_isdn=(CALLER,))
     async with bench.preamble("a conference of the CUG is created"):
-        created = bench.sip[CREATOR].dial("conference-factory", Request(CREATOR.value, False))
-        await checks.expect_answer(bench, created, None)
-        answer = created.response(range(200, 300))
-        assert answer
-        number = NameAddr.parse(answer.first("Contact") or "").uri.user
+        created = await bench.dial(CREATOR, "conference-factory", Request(CREATOR.value, False))
+        answer = await checks.expect_answer(bench, created)
+        number = NameAddr.parse(answer.message.first("Contact")).uri.user
     async with bench.step("1", f"{_SENDS} with the conference's number"):
-        placed = bench.isdn[CALLER].dial(number, row.request)
+        placed = await bench.dial(CALLER, number, row.request)
     async with bench.step("2", "the conferee gets CONNECT, and nobody is called"):
-        await checks.expect_answer(bench, placed, None)
-        await checks.expect_only_call(bench, "the call was sent on as well", placed)
+        await checks.expect_answer(bench, placed)
+        await bench.ledger.expect_none("the network did more than join the conferee")
 
 
 async def diverted(bench: GatewayBench, row: Diverted) -> None:
     await bench.attach(row.users, on_isdn=(CALLER, TARGET), diversion=row.service)
     async with bench.step("1", _SENDS):
-        placed = bench.isdn[CALLER].dial(bench.parties[CALLEE].number, request(index=True, oa=False))
+        placed = await bench.dial(CALLER, bench.parties[CALLEE].number, request(index=True, oa=False))
     number = 2
     if row.service is not CFNL:
         number = 4
         async with bench.step("2", "the callee is offered the call"):
-            offered = await checks.expect_offer(bench, placed, CALLEE)
+            offered = await bench.expect_offer(CALLEE)
         async with bench.step("3", f"the network waits for the trigger of {row.service.name}"):
             await trigger(bench, row.service, placed, offered)
     if isinstance(row.expected, Rejected):
-        await _rejected(bench, number, placed, row.expected)
+        await _rejected(bench, number, placed, row.expected, offered=True)
         return
     async with bench.step(str(number), "the target gets SETUP"):
-        offered = await checks.expect_offer(bench, placed, TARGET)
-        await _expect_delivery(bench, offered, row.expected, given=False)
+        offered = await bench.expect_offer(TARGET, _cug_data(bench, TARGET, row.expected, settled=False))
     await _answered(bench, number + 1, placed, offered)
 
 
 async def _call(bench: GatewayBench, sent: Request | None, expected: Outcome, disputed: bool = False) -> None:
     async with bench.step("1", _SENDS):
-        placed = bench.isdn[CALLER].dial(bench.parties[CALLEE].number, sent)
+        placed = await bench.dial(CALLER, bench.parties[CALLEE].number, sent)
     if isinstance(expected, Rejected):
-        await _rejected(bench, 2, placed, expected)
+        await _rejected(bench, 2, placed, expected, offered=False)
         return
     form = " with no CUG Facility" if expected is Forwarded.ORDINARY else ""
     async with bench.step("2", f"the callee gets SETUP{form}"):
-        offered = await checks.expect_offer(bench, placed, CALLEE)
-        await _expect_delivery(bench, offered, expected, disputed=disputed)
+        offered = await bench.expect_offer(CALLEE, _cug_data(bench, CALLEE, expected, settled=not disputed))
     await _answered(bench, 3, placed, offered)
 
 
-async def _expect_delivery(
-    bench: GatewayBench, offered: Leg, outcome: Forwarded, *, given: bool = True, disputed: bool = False
+def _cug_data(bench: GatewayBench, role: Role, outcome: Forwarded, *, settled: bool) -> templates.Row:
+    """`settled` is whether the purpose has values for this SETUP, with which its prose agrees."""
+    allowed: list[Operation | None] = []
+    if outcome is not Forwarded.ORDINARY:
+        allowed.append(Operation(role.value, outcome is Forwarded.CUG_OA))
+    if not (allowed and bench.own):  # CUG_N08_001 lets a CUG call go without its Facility.
+        allowed.append(None)
+    if settled:
+        return q931.cug_request(*allowed, clause="the test purpose", otherwise=Failure)
+    clause = f"{q931.LAB_READING}; the purpose does not settle it"
+    return q931.cug_request(*allowed, clause=clause, otherwise=bench.departure)
+
+
+async def _rejected(
+    bench: GatewayBench, number: int, placed: Call, rejected: Rejected, *, offered: bool
 ) -> None:
-    """`given`: the purpose has values for this SETUP. CUG_N08_001 lets a CUG call go without its Facility."""
-    assert isinstance(offered, IsdnLeg)
-    own_index = Operation(offered.party.role.value, outcome is Forwarded.CUG_OA)
-    wanted = None if outcome is Forwarded.ORDINARY else own_index
-    expected = f"SETUP with {describe(wanted)}"
-    try:
-        found = checks.cug_request_in(offered.call.core.setup)
-    except ValueError as error:
-        raise await bench.failure(str(error), expected, offered.offer) from None
-    if found == wanted:
-        return
-    failure = await bench.failure("the call has the wrong CUG data", expected, offered.offer)
-    if bench.own or (found and given and not disputed):
-        raise failure
-    if disputed:
-        reason = "the purpose's prose allows a CUG Facility, and its values do not"
-        raise Inconclusive(reason, expected=expected, received=failure.received, event=failure.event)
-    if found:
-        await bench.fail_if_built_in(failure.reason, expected, offered.offer)
-
-
-async def _rejected(bench: GatewayBench, number: int, placed: IsdnLeg, rejected: Rejected) -> None:
     assert rejected.cause
     async with bench.step(str(number), f"the caller gets DISCONNECT with cause {rejected.cause}"):
-        await checks.expect_rejection(bench, placed, rejected.cause)
+        await checks.expect_rejection(bench, placed, rejected.cause, offered=offered)
     async with bench.step(str(number + 1), "nobody is offered the call"):
-        await checks.expect_no_offer(bench, "the call was rejected, and sent on as well")
+        await bench.ledger.expect_none("the call was rejected, and went on as well")
 
 
-async def _answered(bench: GatewayBench, number: int, placed: Leg, offered: Leg) -> None:
+async def _answered(bench: GatewayBench, number: int, placed: Call, offered: Call) -> None:
     async with bench.step(str(number), "the answer reaches the caller, and nobody else is called"):
-        await checks.expect_unanswered(bench, placed)
-        await checks.expect_answer(bench, placed, offered)
-        await checks.expect_only_call(bench, "the call was sent on twice", placed, offered)
+        await checks.answer_only_call(bench, placed, offered)
 
 
 _WHOLE = (

@@ -2,59 +2,55 @@
 
 from functools import partial
 
-from sslab.protocols.sip.headers import NameAddr
 from sslab_cases.benches.gateway import GatewayBench
-from sslab_cases.benches.legs import Leg, SipLeg
+from sslab_cases.benches.users import Call
+from sslab_cases.messages.calls import DIVERSION_CAUSE
 from sslab_cases.messages.cug_rows import CD, CFB, CFNR, CFNRC, NOT_SUBSCRIBED, Role, Service
+from sslab_cases.messages.q931 import LAB_READING
 from sslab_cases.procedures import isdn_checks as checks
 from sslab_cases.procedures.cug_diversion import LONGEST_SILENCE
 from sslab_cases.procedures.isdn_triggers import trigger
 from sslab_runner.catalogue import Case
+from sslab_runner.templates import Row, one_of
 
 CALLER, CALLEE, TARGET = Role.CALLER, Role.CALLEE, Role.TARGET
 USERS = dict.fromkeys((CALLER, CALLEE, TARGET), NOT_SUBSCRIBED)
 
 CAUSES = {CFB: "486", CFNR: "408", CFNRC: "503", CD: "487"}
-"""Of RFC 4458, as the target's History-Info has them."""
+"""The causes of RFC 4458, as the target's History-Info has them."""
 
 
 async def diverted(service: Service, bench: GatewayBench) -> None:
     await bench.attach(USERS, on_isdn=(CALLEE,), diversion=service)
 
     async with bench.step("1", "the ISDN user is offered the call"):
-        placed = bench.sip[CALLER].dial(bench.parties[CALLEE].number)
-        offered = await checks.expect_offer(bench, placed, CALLEE)
+        placed = await bench.dial(CALLER, bench.parties[CALLEE].number)
+        offered = await bench.expect_offer(CALLEE)
     async with bench.step("2", f"the network waits for the trigger of {service.name}"):
         await trigger(bench, service, placed, offered)
-    await _reaches_target(bench, 3, service, placed, bench.timeout)
+    await _reaches_target(bench, 3, service, placed, bench.ledger.timeout)
     if service is not CFB:
         async with bench.step("5", "the call is cleared at the ISDN user"):
-            await checks.expect_cleared(bench, offered)
+            await bench.expect(offered, offered.messages.clearing, unprompted=True)
 
 
 async def link_down(bench: GatewayBench) -> None:
     await bench.attach(USERS, on_isdn=(CALLEE,), diversion=CFNRC)
     async with bench.preamble("the terminal releases its link, and is switched off"):
         await bench.isdn[CALLEE].terminal.switch_off()
-    placed = bench.sip[CALLER].dial(bench.parties[CALLEE].number)
-    await _reaches_target(bench, 1, CFNRC, placed, LONGEST_SILENCE + bench.timeout)
+    placed = await bench.dial(CALLER, bench.parties[CALLEE].number)
+    await _reaches_target(bench, 1, CFNRC, placed, LONGEST_SILENCE + bench.ledger.timeout)
 
 
 async def _reaches_target(
-    bench: GatewayBench, number: int, service: Service, placed: Leg, timeout: float
+    bench: GatewayBench, number: int, service: Service, placed: Call, timeout: float
 ) -> None:
-    async with bench.step(
-        str(number), f"the target is offered the call, diverted with cause {CAUSES[service]}"
-    ):
-        offered = await checks.expect_offer(bench, placed, TARGET, timeout)
-        assert isinstance(offered, SipLeg)
-        entries = offered.call.invite.values("History-Info")
-        cause = NameAddr.parse(entries[-1]).uri.params.get("cause") if entries else None
-        if cause != CAUSES[service]:
-            expected, received = f"cause {CAUSES[service]}", f"cause {cause}" if cause else "no cause"
-            await bench.fail_if_built_in("the call was diverted for another reason", expected, received)
+    cause = CAUSES[service]
+    async with bench.step(str(number), f"the target is offered the call, diverted with cause {cause}"):
+        why = Row(DIVERSION_CAUSE, one_of(cause), LAB_READING, otherwise=bench.departure)
+        offered = await bench.expect_offer(TARGET, why, timeout=timeout)
     async with bench.step(str(number + 1), "the target's answer reaches the caller"):
-        await checks.expect_answer(bench, placed, offered)
+        await checks.answer_only_call(bench, placed, offered)
 
 
 CASES = [

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable
 
-from sslab.protocols.q931 import Call, CallListener, Message, Number, State, supplementary
-
-DEFLECTION_ID = 2
+from sslab.protocols.q931 import Call, CallListener, Message, State
 
 
 class TerminalCall(CallListener):
@@ -15,8 +13,6 @@ class TerminalCall(CallListener):
     def __init__(self, on_news: Callable[[], None]) -> None:
         self.received: list[Message] = []
         """Every message after the SETUP, valid or not."""
-        self.accepted: list[Message] = []
-        """The ALERTING and the CONNECT, unless Q.931 made the terminal ignore them."""
         self.digits_due = ""
         """What to dial once the network asks for more."""
         self._on_news = on_news
@@ -28,18 +24,9 @@ class TerminalCall(CallListener):
     def first(self, *kinds: int) -> Message | None:
         return next((each for each in self.received if each.type in kinds), None)
 
-    def deflect(self, digits: str) -> None:
-        self.core.facility([supplementary.call_deflection(DEFLECTION_ID, Number(digits))])
-
     def on_setup_acknowledged(self, message: Message) -> None:
         for position, digit in enumerate(self.digits_due, 1):
             self.core.send_digits(digit, complete=position == len(self.digits_due))
-
-    def on_alerting(self, message: Message) -> None:
-        self.accepted.append(message)
-
-    def on_connected(self, message: Message) -> None:
-        self.accepted.append(message)
 
     def on_released(self) -> None:
         self._on_news()

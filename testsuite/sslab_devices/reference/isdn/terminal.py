@@ -6,8 +6,7 @@ from contextlib import suppress
 from typing import Self
 
 from sslab.net.clock import LoopTimers
-from sslab.protocols.q931 import Access, AccessListener, Call, Channel, Element, Message, Number, Type
-from sslab.protocols.q931.elements import SPEECH
+from sslab.protocols.q931 import Access, AccessListener, Call, Channel, Message, Number
 from sslab.protocols.rose import Component
 from sslab_devices.actions import DeviceError
 from sslab_devices.outlet import Outlet
@@ -36,11 +35,6 @@ class Terminal(AccessListener):
         self.plug = plug
         self._timers = LoopTimers()
         self.access = HookedAccess(self._timers, self._send, self, network=False)
-        self.unusable: list[Message] = []
-        """The SETUPs that Q.931 made it refuse."""
-        self.restarts: list[Message] = []
-        """The network's RESTARTs."""
-        self.restarts_acknowledged = 0
         self.on_incoming: Callable[[TerminalCall], None] = lambda call: None
         self.on_frame: Callable[[bytes, bool], None] = lambda frame, received: None
         self.on_news: Callable[[], None] = lambda: None
@@ -81,14 +75,11 @@ class Terminal(AccessListener):
         *,
         complete: bool = True,
         channel: Channel | None = None,
-        bearer: Element = SPEECH,
     ) -> TerminalCall:
         """The arguments are those of `Access.setup`."""
         call = TerminalCall(self._wake)
         called = Number(digits) if digits else None
-        call.core = self.access.setup(
-            call, called, components=components, complete=complete, channel=channel, bearer=bearer
-        )
+        call.core = self.access.setup(call, called, components=components, complete=complete, channel=channel)
         self._calls[call.core.reference, True] = call
         return call
 
@@ -119,22 +110,13 @@ class Terminal(AccessListener):
     def on_message(self, message: Message) -> None:
         # The access ignores a call reference of another length, so such a message is of no call.
         call = self._calls.get((message.reference, message.flag)) if message.reference_length == 2 else None
-        if message.type == Type.SETUP and (not call or call.released):
-            self.unusable.append(message)
-        elif call and not call.released:
+        if call and not call.released:
             call.received.append(message)
 
     def on_setup(self, call: Call) -> None:
-        self.unusable.pop()
         incoming = self._calls[call.reference, False] = TerminalCall(self._wake)
         incoming.core, call.listener = call, incoming
         self.on_incoming(incoming)
-
-    def on_restart(self, message: Message) -> None:
-        self.restarts.append(message)
-
-    def on_restarted(self, acknowledged: bool) -> None:
-        self.restarts_acknowledged += acknowledged
 
     def _send(self, frame: bytes) -> None:
         self.on_frame(frame, False)
