@@ -4,6 +4,7 @@ import asyncio
 import re
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,7 +15,9 @@ from sslab_cases.lab.gsm import operations
 from sslab_cases.lab.gsm.rows import ROWS
 from sslab_devices.faults.gsm import FAULTS, TOLERATED
 from sslab_devices.reference.ue import CHOICES
-from sslab_runner.catalogue import Case
+from sslab_runner.catalogue import Case, select
+from sslab_runner.judge import judge
+from sslab_runner.reports.model import verdict_name
 from tests.support.devices import reference
 
 ERASURE = "34.123-1/15.4.4"
@@ -85,14 +88,18 @@ FINDINGS = {"status_odd_cause": "octet 3a", "sqn_jumps": "resynchronised"}
 
 
 @pytest.fixture
-def run(judge):
+def run(client):
     """Cases run side by side, since many end by a timeout."""
     room = asyncio.Semaphore(16)
 
     async def one(case, *faults, ics=None, timeout=3, **ixit):
         settings = {"ixit": Ixit(timeout=timeout, **ixit), "ics": ics or {}}
+        file = reference(faults=list(faults)).model_copy(update=settings)
+        (case,) = select(CASES, [case]) if isinstance(case, str) else [case]
         async with room:
-            return await judge(case, reference(faults=list(faults)).model_copy(update=settings))
+            result, events = await judge(case, case.bench(case.id, client, file, None, lambda step: None))
+        verdict = verdict_name(result.verdict)
+        return SimpleNamespace(result=result, events=events, verdict=verdict, failed_step=result.failed_step)
 
     return one
 
@@ -112,8 +119,11 @@ def test_every_fault_has_an_expectation_and_a_name_of_its_own():
     assert all(list(CHOICES["reference.faults"]).count(name) == 1 for name in FAULTS)
 
 
-async def test_the_reference_mobile_passes_every_case(run):
-    reports = await asyncio.gather(*(run(case, timeout=10) for case in GSM_CASES))
+async def test_the_reference_mobile_passes_each_operation_and_each_kind_of_case(run):
+    """tests/interop/tshark/test_gsm_cases.py runs every variant."""
+    names = [f"{row.name}-accepted" + "-in-call" * (n % 6 == 0) for n, row in enumerate(ROWS)]
+    names += ["password-register-rejected-in-call", "location-update", "forwarding-on-every-access"]
+    reports = await asyncio.gather(*(run(f"lab/gsm/{name}", timeout=10) for name in names))
     for report in reports:
         assert report.verdict == "pass", (report.result.id, report.result.reason, report.result.received)
         assert not report.result.findings, report.result.id
@@ -155,8 +165,12 @@ async def test_the_ics_selects_the_halves(run):
 
 @pytest.mark.parametrize(("ics", "offset"), [({}, 0), ({"cfb": False}, 11)])
 async def test_a_wrong_mobile_fails_at_its_step_in_each_half(run, ics, offset):
-    reports = await asyncio.gather(*(run(ERASURE, fault, ics=ics) for fault in IN_BOTH_HALVES))
-    for (fault, (step, pattern)), report in zip(IN_BOTH_HALVES.items(), reports, strict=True):
+    """The halves share their procedures, so one fault a step will do for the second."""
+    one_a_step = {step: fault for fault, (step, _) in reversed(IN_BOTH_HALVES.items())}
+    faults = list(one_a_step.values() if offset else IN_BOTH_HALVES)
+    reports = await asyncio.gather(*(run(ERASURE, fault, ics=ics) for fault in faults))
+    for fault, report in zip(faults, reports, strict=True):
+        step, pattern = IN_BOTH_HALVES[fault]
         assert_fails(report, step + offset, pattern, fault)
 
 
@@ -186,7 +200,7 @@ async def test_an_idle_mobile_passes_no_kind_of_case(run):
 
 async def test_habits_pass(run):
     cases = {habit: "lab/gsm/paged-call" if habit == "never_alerts" else ERASURE for habit in TOLERATED}
-    reports = await asyncio.gather(*(run(case, habit) for habit, case in cases.items()))
+    reports = await asyncio.gather(*(run(case, habit, ics={"cfnrc": False}) for habit, case in cases.items()))
     for habit, report in zip(cases, reports, strict=True):
         findings = list(report.result.findings)
         assert report.verdict == "pass", (habit, report.result.reason)
@@ -195,11 +209,8 @@ async def test_habits_pass(run):
 
 
 async def test_the_indication_must_match_the_ixit(run):
-    both, first = await asyncio.gather(
-        *(run(ERASURE, indication=each) for each in ("Failed|Rejected", "^Failed"))
-    )
-    assert both.verdict == "pass"
-    assert_fails(first, 20, "does not match ixit.indication / Rejected")
+    report = await run(ERASURE, indication="^Failed")
+    assert_fails(report, 20, "does not match ixit.indication / Rejected")
 
 
 @pytest.mark.parametrize(

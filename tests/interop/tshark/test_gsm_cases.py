@@ -7,9 +7,11 @@ from sslab_cases import CASES
 from tests.support import tshark
 
 
-async def test_it_decodes_every_kind_of_exchange(judge, tmp_path):
-    cases = [case for case in CASES if case.id.startswith("lab/gsm/") and not case.id.endswith("-in-call")]
-    reports = await asyncio.gather(*map(judge, cases))
+async def test_it_decodes_every_case_of_the_labs_own(judge, tmp_path):
+    cases = [case for case in CASES if case.id.startswith("lab/gsm/")]
+    reports = []
+    for start in range(0, len(cases), 8):
+        reports += await asyncio.gather(*map(judge, cases[start : start + 8]))
     assert {report.verdict for report in reports} == {"pass"}
     path = tmp_path / "all.pcapng"
     path.write_bytes(b"".join(pcapng(report.events) for report in reports))
