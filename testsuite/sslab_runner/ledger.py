@@ -64,7 +64,7 @@ class Ledger:
     def tolerate(self, *allowances: Template, within: Hashable = None) -> None:
         """Such messages may come at any time and in any number. A step can still expect one.
 
-        If an allowance has rows, `close` holds its messages to them.
+        If an allowance has rows, `close` holds its messages to them, whatever other allowance covers them.
         """
         self._allowances += [(allowance, within) for allowance in allowances]
 
@@ -267,7 +267,8 @@ class Ledger:
 
     def _allowance_for(self, entry: Entry) -> Template | None:
         standing = (each for each, dialog in self._allowances if dialog in (None, entry.dialog))
-        return next((each for each in standing if each.selects(entry)), None)
+        covering = (each for each in standing if each.selects(entry))
+        return min(covering, key=lambda each: not each.rows, default=None)
 
     def _awaited_by(self, entry: Entry) -> str:
         """What the message should have waited for, if it came too early."""

@@ -216,7 +216,7 @@ async def test_a_broken_requirement_outranks_a_doubt(toy):
 
 
 async def test_an_allowance_holds_its_messages_to_its_rows(toy):
-    toy.ledger.tolerate(PING.but(Row(VALUE, one_of(1), "4.2")))
+    toy.ledger.tolerate(PING, PING.but(Row(VALUE, one_of(1), "4.2")))
     toy.comes("<a HELLO", "<a PING 1", "<a PING 2", "<a BYE")
     await toy.ledger.expect(HELLO)
     toy.step("2")
