@@ -1,12 +1,16 @@
 """SIPp registers with the CSCF, and calls SIPp through it."""
 
+import asyncio
+from contextlib import AsyncExitStack
+
 import pytest
 
 from sslab.v1.cscf_pb2 import ListBindingsRequest
 from sslab.v1.hss_pb2 import SIP_AUTH_DIGEST, Sim
+from sslab_devices.reference.sip import Endpoint
 from sslab_runner.leases import new_subscription
 from tests.support.lab import DOMAIN
-from tests.support.sipp import Sipp, aka, digest
+from tests.support.sipp import Sipp, aka, digest, free_port
 
 K, OP = b"0123456789abcdef", bytes.fromhex("cdc202d5123e20f62b6d676ac72cb318")
 
@@ -65,3 +69,34 @@ async def test_the_stock_scenarios_complete_a_call_without_a_route_set(phone, tr
         caller.run("uac", callee=callee_name)
     assert "\nRoute:" not in caller.messages
     assert "\nBYE sip:" in callee.messages
+
+
+@pytest.fixture
+async def exits():
+    async with AsyncExitStack() as stack:
+        yield stack
+
+
+@pytest.mark.parametrize("transport", ["udp", "tcp"])
+async def test_a_bare_endpoint_calls_sipp(exits, tmp_path, transport):
+    sipp = Sipp(tmp_path, f"127.0.0.1:{free_port()}", "callee", "", transport)
+    with sipp.listening("uas"):
+        endpoint = await Endpoint.towards(f"localhost:{sipp.port}", "sip:a@lab.test", transport=transport)
+        exits.push_async_callback(endpoint.close)
+        call = endpoint.call("sip:callee@lab.test", headers=[("Route", "<sip:as.lab.test;lr>")])
+        assert (await call.final()).status == 200
+        assert (await call.hang_up()).status == 200
+    assert "Route: <sip:as.lab.test;lr>" in sipp.messages
+
+
+async def test_sipp_calls_a_bare_endpoint(exits, tmp_path):
+    sipp_port = free_port()
+    endpoint = await Endpoint.towards(f"127.0.0.1:{sipp_port}", "sip:a@lab.test")
+    exits.push_async_callback(endpoint.close)
+    endpoint.on_incoming = lambda call: call.answer()
+    sipp = Sipp(tmp_path, endpoint.address, "caller", "")
+    sipp.port = sipp_port
+    await asyncio.to_thread(sipp.run, "uac")
+    (call,) = endpoint.offered
+    assert (await call.confirmed()).method == "ACK"
+    assert (await call.ended()).method == "BYE"

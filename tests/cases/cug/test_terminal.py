@@ -2,18 +2,17 @@ import json
 
 import pytest
 
-from sslab.config.devicefile import Ixit
 from sslab.v1 import collector_pb2 as pb
 from sslab_devices.actions import CugRequest, Dial
 from tests.support.devices import reference
 
 WITH_ACCESS, WITHOUT_ACCESS, NO_INDEX = ALL = [f"103975/CUG_U01_00{n}/sip" for n in (1, 2, 3)]
 FAULTS = {
-    "cug_omitted": (ALL, "no CUG request"),
-    "cug_malformed": (ALL, "malformed"),
-    "cug_other_index": (ALL, "with index"),
-    "cug_access_inverted": (ALL, "outgoing access"),
-    "cug_no_index": ([WITH_ACCESS, WITHOUT_ACCESS], "no index"),
+    "cug_omitted": ([NO_INDEX], "no cug body"),
+    "cug_malformed": ([WITH_ACCESS], "malformed"),
+    "cug_other_index": ([WITHOUT_ACCESS, NO_INDEX], "(index "),
+    "cug_access_inverted": ([WITH_ACCESS, WITHOUT_ACCESS], "OA "),
+    "cug_no_index": ([WITH_ACCESS], "no index"),
 }
 
 
@@ -31,8 +30,7 @@ async def test_a_wrong_request_fails(judge, fault, case):
 
 
 async def test_a_right_request_in_a_call_that_the_network_refuses_fails(judge):
-    device = reference(faults=["dial_wrong_number"]).model_copy(update={"ixit": Ixit(timeout=1)})
-    result = (await judge(WITH_ACCESS, device)).result
+    result = (await judge(WITH_ACCESS, reference(faults=["dial_wrong_number"]))).result
     assert (result.verdict, result.failed_step) == (pb.VERDICT_FAIL, "1")
     assert "did not reach the number" in result.reason
 

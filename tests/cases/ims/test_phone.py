@@ -9,10 +9,9 @@ from sslab.config.devicefile import Reference
 from sslab.v1.cscf_pb2 import ListBindingsRequest
 from sslab.v1.hss_pb2 import SIP_AUTH_AKA, SIP_AUTH_DIGEST
 from sslab_devices.actions import DeviceError, Register
-from sslab_devices.reference.sip import Endpoint, Phone, registration
+from sslab_devices.reference.sip import Phone, registration
 from sslab_devices.reference.ue import ReferenceUe
 from sslab_runner.leases import new_subscription
-from tests.support.sipp import Sipp, free_port
 
 
 @pytest.fixture
@@ -112,28 +111,3 @@ async def test_a_407_is_answered(phone, scheme):
     (await callee.incoming()).reject(486)
     assert (await call.final()).status == 486
     assert call.invite.cseq == (2, "INVITE")
-
-
-@pytest.mark.parametrize("transport", ["udp", "tcp"])
-async def test_a_bare_endpoint_calls_sipp(exits, tmp_path, transport):
-    sipp = Sipp(tmp_path, f"127.0.0.1:{free_port()}", "callee", "", transport)
-    with sipp.listening("uas"):
-        endpoint = await Endpoint.towards(f"localhost:{sipp.port}", "sip:a@lab.test", transport=transport)
-        exits.push_async_callback(endpoint.close)
-        call = endpoint.call("sip:callee@lab.test", headers=[("Route", "<sip:as.lab.test;lr>")])
-        assert (await call.final()).status == 200
-        assert (await call.hang_up()).status == 200
-    assert "Route: <sip:as.lab.test;lr>" in sipp.messages
-
-
-async def test_sipp_calls_a_bare_endpoint(exits, tmp_path):
-    sipp_port = free_port()
-    endpoint = await Endpoint.towards(f"127.0.0.1:{sipp_port}", "sip:a@lab.test")
-    exits.push_async_callback(endpoint.close)
-    endpoint.on_incoming = lambda call: call.answer()
-    sipp = Sipp(tmp_path, endpoint.address, "caller", "")
-    sipp.port = sipp_port
-    await asyncio.to_thread(sipp.run, "uac")
-    (call,) = endpoint.offered
-    assert (await call.confirmed()).method == "ACK"
-    assert (await call.ended()).method == "BYE"

@@ -28,16 +28,16 @@ FAILURES = [
     ("bad_icv", REGISTER, "2", "ICV is wrong"),
     ("plain_answer", REGISTER, "2", "did not come over the new associations"),
     ("plain_contact", REGISTER, "2", "Contact does not have the protected server port"),
-    ("plain_invite", CALL, "1", "came without ESP"),
-    ("plain_ack", CALL, "2", "ACK was discarded: the request came without ESP"),
+    ("plain_invite", CALL, "1", "INVITE .* is not protected"),
+    ("plain_ack", CALL, "2", "ACK.* is not protected|ACK was discarded"),
     ("plain_response", CALL, "3", "response to a protected request came without ESP"),
-    ("plain_refresh", RENEW, "1", "REGISTER is not protected"),
+    ("plain_refresh", RENEW, "1", "REGISTER .* is not protected"),
     ("same_spis", RENEW, "1", "repeats the client port or an SPI"),
     ("answers_over_old", RENEW, "2", "did not come over the new associations"),
     ("keeps_old", RENEW, "3", "keeps to the old associations"),
     ("old_verify", RENEW, "3", "Security-Verify is not the Security-Server"),
-    ("plain_refresh", LEAVE, "1", "REGISTER is not protected"),
-    ("plain_retry", LEAVE, "1", "REGISTER is not protected"),
+    ("plain_refresh", LEAVE, "1", "REGISTER .* is not protected"),
+    ("plain_retry", LEAVE, "1", "REGISTER .* is not protected"),
 ]
 TSHARK_NAMES = {
     "hmac-sha-1-96": "HMAC-SHA-1-96 [RFC2404]",
@@ -183,7 +183,7 @@ def test_each_fault_fails_at_its_step(link):
     rows = [(transport, *each) for transport in TRANSPORTS for each in FAILURES]
     jobs = [job(case, transport, [f"ipsec_{fault}"], timeout=3) for transport, fault, case, _, _ in rows]
     jobs += [job(LEAVE, faults=["deregister_refreshes"], timeout=3), job(CALL, faults=["bye_refused"])]
-    rows += [("udp", "", LEAVE, "1", "still registered"), ("udp", "", CALL, "3", "did not confirm")]
+    rows += [("udp", "", LEAVE, "1", "still registered"), ("udp", "", CALL, "3", "received 481")]
     *outcomes, replays = link.python("runner", link.LAB, given=[*jobs, job(CALL, faults=["ipsec_replays"])])[
         "outcomes"
     ]

@@ -17,6 +17,8 @@ class Registrar:
         """Make it once the bench has attached its device."""
         self._bench = bench
         self._name = bench.subscriber.name
+        self._peers: dict[tuple[str, int], str] = {}
+        """Who was last seen at each address and port."""
         bench.ledger.read_with(SipReader(self._from_ue))
         bench.ledger.tolerate(*CHATTER)
 
@@ -58,4 +60,18 @@ class Registrar:
         return await ledger.until(lambda: next(filter(concludes, ledger.entries), None), timeout)
 
     def _from_ue(self, event: WireEvent) -> bool | None:
-        return event.received if event.peer == self._name else None
+        """The CSCF knows a UE only by the ports that it registered, but a UE may send from any.
+
+        So an unknown far end is the UE too if its message names one of the case's subscribers, unless that
+        is a request from another host.
+        """
+        far = event.source if event.received else event.destination
+        if event.service != "cscf":
+            return None
+        if event.peer:
+            self._peers[far.host, far.port] = event.peer
+        elif (far.host, far.port) not in self._peers and event.subscriber:
+            hosts = {host for (host, _), peer in self._peers.items() if peer == self._name}
+            if far.host in hosts or (event.received and event.payload.startswith(b"SIP/")):
+                return event.received
+        return event.received if self._peers.get((far.host, far.port)) == self._name else None

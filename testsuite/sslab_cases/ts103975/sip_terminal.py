@@ -2,20 +2,26 @@
 
 from dataclasses import dataclass
 
-from sslab.protocols import cug
 from sslab.protocols.cug import Operation
-from sslab.protocols.sip import body
-from sslab.protocols.sip.errors import SipError
-from sslab.protocols.sip.message import parse
+from sslab.protocols.sip.body import parts
 from sslab.v1.hss_pb2 import Subscriber
-from sslab.v1.tap_pb2 import WireEvent
 from sslab_cases.benches.ims import ImsBench
+from sslab_cases.messages import cug_rows
+from sslab_cases.messages.cug_body import CUG_BODY, CUG_ROWS, CugBody
+from sslab_cases.messages.sdp import OFFER
+from sslab_cases.messages.sip_ue import INVITE, refusal_ack
+from sslab_cases.procedures.sip_calls import dialog_of
 from sslab_devices.actions import CugRequest, Dial, HangUp
 from sslab_runner.catalogue import Case
-from sslab_runner.verdicts import Failure, Inconclusive
+from sslab_runner.templates import PRESENT, Field, Matcher, Row, Template, named, one_of
 
 TERMINAL = ("4.5.1/1", "4.6.1/1")
 DEFAULT_INDEX = 5
+CLAUSE = "TS 103 975 5.2.1"
+ACCESS_REQUEST = Field(
+    "outgoingAccessRequest",
+    lambda entry: any(b"outgoingAccessRequest" in part.content for part in parts(entry.message)) or None,
+)
 
 
 @dataclass(frozen=True)
@@ -33,19 +39,16 @@ class Request:
 
     async def over_sip(self, ims: ImsBench) -> None:
         ss = await ims.attach_with_far_end()
-        ss.on_incoming = lambda call: call.reject(486)
+        ims.exits.push_async_callback(ims.tidy_up, HangUp())
         wanted = self.wanted(ims.subscriber)
 
         async with ims.step("1", f"the UE sends INVITE with {describe(wanted)}"):
-            await ims.attempt(Dial(ims.far_number, CugRequest(wanted.index, wanted.outgoing_access)))
-            await ims.expect_call(ss)
-            invite = await ims.next_event(lambda each: each.received and each.summary.startswith("INVITE "))
-            if not invite:
-                ims.raise_device_error()
-                raise Inconclusive("the device sent no INVITE")
-            expect_operation(_operation_in(invite, wanted), wanted, invite)
-            ims.raise_device_error()
-        await ims.tidy_up(HangUp())
+            await ims.actor.attempt(Dial(ims.far_number, CugRequest(wanted.index, wanted.outgoing_access)))
+            call = await ims.expect_call(ss, requesting(wanted))
+            call.reject(486)
+            await ims.ledger.lab_sends(named("486 INVITE", "487 INVITE"), within=dialog_of(call))
+            await ims.ledger.expect(refusal_ack(486, 487), within=dialog_of(call))
+            ims.actor.raise_device_error()
 
 
 REQUESTS = [
@@ -77,19 +80,12 @@ def describe(operation: Operation | None) -> str:
     return f"a CUG request with {index} and outgoing access {str(operation.outgoing_access).lower()}"
 
 
-def expect_operation(sent: Operation | None, wanted: Operation, event: WireEvent) -> None:
-    if sent != wanted:
-        reason = (
-            "the CUG request is not the one that the user made" if sent else "the call has no CUG request"
-        )
-        raise Failure(reason, expected=describe(wanted), received=describe(sent), event=event)
-
-
-def _operation_in(invite: WireEvent, wanted: Operation) -> Operation | None:
-    try:
-        found = cug.find(body.parts(parse(invite.payload)))
-    except SipError as error:
-        raise Failure(
-            str(error), expected=describe(wanted), received="a malformed body", event=invite
-        ) from None
-    return found.operation if found else None
+def requesting(wanted: Operation) -> Template:
+    """The INVITE of a purpose's SIP header values. Each of them spells out outgoingAccessRequest."""
+    body = CugBody(cug_rows.Request(wanted.index, wanted.outgoing_access))
+    return INVITE.but(
+        Row(CUG_BODY, one_of(body), CLAUSE),
+        Row(OFFER, Matcher("well formed, or absent", lambda value, entry: True), "RFC 4566 5"),
+        Row(ACCESS_REQUEST, PRESENT, CLAUSE),
+        *CUG_ROWS,
+    )

@@ -48,6 +48,7 @@ _REGISTRATION = {
     "auts_withheld": Fault("gives up at a stale SQN", behaviour=Behaviour.GIVES_UP_AT_STALE_SQN),
     "mac_unchecked": Fault("accepts a wrong MAC", behaviour=Behaviour.ACCEPTS_WRONG_MAC),
     "mac_gets_auts": Fault("answers a wrong MAC with AUTS", behaviour=Behaviour.RESYNCHRONISES_AT_WRONG_MAC),
+    "mac_unreported": Fault("gives up silently at a wrong MAC", behaviour=Behaviour.GIVES_UP_AT_WRONG_MAC),
     "mac_answered_too": Fault(
         "reports a wrong MAC, and then answers it", on_message(tampering.response_after_report)
     ),
@@ -114,9 +115,6 @@ TOLERATED = habits(
             "sends OPTIONS, PUBLISH, SUBSCRIBE and a re-REGISTER at every turn", behaviour=Behaviour.CHATTERS
         ),
         "clears_first": Fault("de-registers before it registers", behaviour=Behaviour.DEREGISTERS_FIRST),
-        "mac_unreported": Fault(
-            "gives up silently at a wrong MAC", behaviour=Behaviour.GIVES_UP_AT_WRONG_MAC
-        ),
     }
 )
 

@@ -1,76 +1,48 @@
 """The lab's own cases for a basic call."""
 
-from sslab.protocols.sip import body, sdp
-from sslab.protocols.sip.errors import SipError
-from sslab.protocols.sip.message import Message, Response, parse
 from sslab_cases.benches.ims import ImsBench
+from sslab_cases.messages.sdp import AUDIO_OFFER
+from sslab_cases.messages.sip_ue import ACCEPTED, ACK, BYE, INVITE, PROGRESS, TRYING
+from sslab_cases.procedures import sip_calls
+from sslab_cases.procedures.sip_calls import dialog_of
 from sslab_devices.actions import Answer, Dial, HangUp
 from sslab_runner.catalogue import case
-from sslab_runner.verdicts import Failure, Inconclusive
+from sslab_runner.templates import named
+from sslab_runner.verdicts import Inconclusive
 
 CALLS = ("ims_registration", "calls")
+OFFER_REFUSED = named("421 INVITE", "488 INVITE", "606 INVITE")
 
 
 @case("lab/ims/call-originating", "A basic call from the UE", needs=CALLS)
 async def originating(ims: ImsBench) -> None:
     ss = await ims.attach_with_far_end()
     async with ims.step("1", "the UE sends INVITE to the number, with an audio offer"):
-        await ims.attempt(Dial(ims.far_number))
-        call = await ims.expect_call(ss)
-        expect_audio(call.invite, "offer")
+        await ims.actor.attempt(Dial(ims.far_number))
+        call = await ims.expect_call(ss, INVITE.but(AUDIO_OFFER))
     async with ims.step("2", "the SS rings and answers, and the UE sends ACK"):
         call.ring()
-        call.answer()
-        if call.core.ended:
-            raise Inconclusive(
-                "the call was cancelled, or offers no plain RTP, which is all that the SS takes"
-            )
-        await ims.within_timeout(call.confirmed(), "ACK")
+        await sip_calls.answer(ims, call, ACK)
     async with ims.step("3", "the UE hangs up with BYE"):
-        await ims.attempt(HangUp())
-        if early := ims.sent_unasked("BYE", call.invite.call_id):
-            expected, received = "BYE once the UE is made to hang up", "BYE before that"
-            raise Failure("the UE dropped the call", expected=expected, received=received, event=early)
-        ims.raise_device_error()
-        await ims.within_timeout(call.ended(), "BYE")
+        await sip_calls.expect_call_to_last(ims, call)
+        await ims.actor.attempt(HangUp())
+        await ims.ledger.expect(BYE, within=dialog_of(call))
+        await ims.within_timeout(call.ended(), "BYE that reaches the far end")
+        ims.actor.raise_device_error()
 
 
 @case("lab/ims/call-terminating", "A basic call to the UE", needs=CALLS)
 async def terminating(ims: ImsBench) -> None:
     ss = await ims.attach_with_far_end()
     async with ims.step("1", "the SS sends INVITE, and the UE answers with an audio answer"):
-        await ims.attempt(Answer())
-        ims.raise_device_error()
-        call = ss.call(ims.public_identity)
-        if not await ims.next_event(
-            lambda each: each.received and parse(each.payload).call_id == call.invite.call_id
-        ):
-            raise Inconclusive("the device did not respond to the INVITE at all")
-        final = await ims.within_timeout(call.final(), "200 OK")
-        if final.status != 200:
-            raise Failure(
-                "the UE refused the call", expected="200 OK", received=final.start.partition(" ")[2]
-            )
-        # SDP in an unreliable response is only a preview, and the 200 has to repeat it.
-        reliable = [final, *(each for each in call.provisionals if "RSeq" in each)]
-        expect_audio(next((each for each in reliable if each.body), final), "answer")
+        await ims.actor.attempt(Answer())
+        ims.actor.raise_device_error()
+        call = await sip_calls.call_ue(ims, ss)
+        await ims.ledger.allow(TRYING, PROGRESS, within=dialog_of(call))
+        if (final := await ims.ledger.peek(within=dialog_of(call))) and OFFER_REFUSED.selects(final):
+            reason = f"the UE sent {final}: the SS offers only G.711, with no extension that a UE can require"
+            raise Inconclusive(reason, event=final.event)
+        await sip_calls.expect_final(ims, call, ACCEPTED)
+        await sip_calls.expect_call_to_last(ims, call)
     async with ims.step("2", "the SS sends BYE, and the UE sends 200 OK"):
-        answer = await ims.within_timeout(call.hang_up(), "200 OK")
-        if not isinstance(answer, Response):
-            raise Inconclusive("the UE ended the call before the SS could")
-        if answer.status != 200:
-            received = answer.start.partition(" ")[2]
-            raise Failure("the UE did not confirm the BYE", expected="200 OK", received=received)
-
-
-def expect_audio(message: Message, role: str) -> None:
-    expected = f"an SDP {role} with audio"
-    try:
-        descriptions = [
-            part.content for part in body.parts(message) if "application/sdp" in part.content_type.lower()
-        ]
-        media = [kind for description in descriptions for kind in sdp.media_types(description)]
-    except SipError as error:
-        raise Failure(f"the {role} is malformed", expected=expected, received=str(error)) from None
-    if "audio" not in media:
-        raise Failure(f"the {role} has no audio", expected=expected, received=", ".join(media) or "no media")
+        await sip_calls.release(ims, call)

@@ -1,0 +1,81 @@
+"""The exchanges of a SIP call between the UE and the suite's phone."""
+
+from collections.abc import Hashable, Sequence
+
+from sslab.protocols.sip.body import Part
+from sslab.protocols.sip.message import Headers
+from sslab_cases.benches.ims import ImsBench
+from sslab_cases.messages.sip import response
+from sslab_cases.messages.sip_ue import CALL_UPKEEP, TO_ANOTHER_CONTACT
+from sslab_devices.reference.sip import IncomingCall, Phone
+from sslab_devices.reference.sip.calls import AwaitedCall
+from sslab_runner.entries import Entry
+from sslab_runner.templates import Row, Template, named
+from sslab_runner.verdicts import Failure, Inconclusive
+
+
+async def call_ue(
+    ims: ImsBench, ss: Phone, headers: Headers = (), parts: Sequence[Part] | None = None
+) -> AwaitedCall:
+    """Returns once the INVITE has gone to the UE."""
+    call = ss.call(ims.public_identity, headers=headers, parts=parts)
+    await ims.ledger.lab_sends(named("INVITE"), within=dialog_of(call))
+    ims.ledger.tolerate(*CALL_UPKEEP, TO_ANOTHER_CONTACT, within=dialog_of(call))
+    return call
+
+
+def dialog_of(call: AwaitedCall) -> Hashable:
+    return call.invite.call_id
+
+
+async def expect_final(ims: ImsBench, call: AwaitedCall, template: Template) -> Entry:
+    """The UE's final response to the INVITE. One that has sent nothing at all may be out of reach."""
+    dialog = dialog_of(call)
+    if not _sent(ims, dialog, from_ue=True) and not await ims.ledger.peek(within=dialog):
+        raise Inconclusive(
+            "the device did not respond to the INVITE at all", expected=str(template), received="nothing"
+        )
+    final = await ims.ledger.expect(template, within=dialog)
+    for prack in (each for each in _sent(ims, dialog, from_ue=False) if each.name == "PRACK"):
+        await _expect_response(ims, prack)
+    return final
+
+
+async def answer(ims: ImsBench, call: IncomingCall, ack: Template) -> None:
+    """The SS answers the UE's call, and the UE sends ACK."""
+    dialog = dialog_of(call)
+    call.answer()
+    if call.core.ended:
+        await ims.ledger.expect_none("the UE gave up the call", within=dialog, seconds=0)
+        raise Inconclusive("the call offers no plain RTP, which is all that the SS takes")
+    await ims.ledger.lab_sends(named("200 INVITE", "487 INVITE"), within=dialog)
+    await ims.ledger.expect(ack, within=dialog)
+    await ims.within_timeout(call.confirmed(), "ACK that reaches the far end")
+
+
+async def expect_call_to_last(ims: ImsBench, call: AwaitedCall) -> None:
+    await ims.ledger.expect_none("the UE dropped the call, or sent more than it may", within=dialog_of(call))
+
+
+async def release(ims: ImsBench, call: AwaitedCall, *rows: Row) -> None:
+    """The SS ends a call that is up, and the UE sends 200 OK."""
+    if not call.core.ended:
+        call.core.hang_up()
+        await ims.ledger.lab_sends(named("BYE"), within=dialog_of(call))
+    await ims.ledger.expect(response(200, "BYE").but(*rows), within=dialog_of(call))
+
+
+def _sent(ims: ImsBench, dialog: Hashable, *, from_ue: bool) -> list[Entry]:
+    call = (each for each in ims.ledger.entries if each.dialog == dialog and not each.repeated)
+    return [each for each in call if each.from_sut == from_ue]
+
+
+async def _expect_response(ims: ImsBench, request: Entry) -> None:
+    """It may come in any order with the call's other messages, so an allowance judges it."""
+
+    def answered() -> bool:
+        return any(each.request is request and each.message.status >= 200 for each in ims.ledger.entries)
+
+    if not await ims.ledger.until(answered):
+        expected = f"final response to the {request.name}"
+        raise Failure(f"no {expected} came", expected=expected, received="nothing")
