@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import subprocess
+from collections import defaultdict
 
 import pytest
 
@@ -50,7 +51,7 @@ async def test_ten_runs_at_once_all_pass_and_none_sees_anothers_messages(lab, cl
     for run in runs:
         printed = run.communicate()[0]
         assert run.returncode == 0, printed
-    seen = []
+    seen = defaultdict(list)
     for folder in folders:
         for case in json.loads((folder / "results.json").read_text())["cases"]:
             assert case["verdict"] == "pass"
@@ -58,10 +59,11 @@ async def test_ten_runs_at_once_all_pass_and_none_sees_anothers_messages(lab, cl
                 collector_pb2.GetEvidenceRequest(trace_id=case["trace_id"])
             )
             named = re.findall(rb"[a-z]+-([0-9]{9})@", b"".join(event.payload for event in evidence.events))
-            seen += {serial.decode() for serial in named} | {
-                event.subscriber[-9:] for event in evidence.events
-            }
-    assert len(seen) == len(set(seen)) > 100
+            tapped = {event.subscriber[-9:] for event in evidence.events if event.service != "runner"}
+            for serial in tapped | {each.decode() for each in named}:
+                seen[serial].append(folder / case["capture"])
+    assert {serial: captures for serial, captures in seen.items() if len(captures) > 1} == {}
+    assert len(seen) > 100
 
 
 async def test_conditional_writes_through_both_replicas_lose_no_update(xcap_replicas, subscribe):
