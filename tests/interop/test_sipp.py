@@ -10,7 +10,8 @@ from sslab.v1.hss_pb2 import SIP_AUTH_DIGEST, Sim
 from sslab_devices.reference.sip import Endpoint
 from sslab_runner.leases import new_subscription
 from tests.support.lab import DOMAIN
-from tests.support.sipp import Sipp, aka, digest, free_port
+from tests.support.ports import free_port
+from tests.support.sipp import Sipp, aka, digest
 
 K, OP = b"0123456789abcdef", bytes.fromhex("cdc202d5123e20f62b6d676ac72cb318")
 

@@ -19,6 +19,8 @@ def lacking(reason):
 
 def need(tool):
     """The tool's path."""
+    if in_quick_tier(os.environ.get("PYTEST_CURRENT_TEST", "")):
+        pytest.fail(f"`make test` may not need {tool}: move this test to tests/interop or tests/system")
     return (
         shutil.which(tool)
         or shutil.which(tool, path="/usr/sbin:/sbin")
