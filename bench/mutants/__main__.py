@@ -31,11 +31,16 @@ SPECIFICATIONS = ["34.*", "103975/*"]
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench.mutants", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help="globs; the specification runs by default")
-    parser.add_argument("--only", metavar="PATTERN", help="a glob for names such as 'server SIP ACK#1: drop'")
+    parser.add_argument(
+        "--only",
+        action="append",
+        metavar="PATTERN",
+        help="a glob for names, as in '*ACK#1: drop'; repeatable",
+    )
     parser.add_argument("--sample", type=int, metavar="N", help="judge only so many, chosen at random")
     parser.add_argument("--seed", type=int, default=1, help="picks the sample")
     parser.add_argument("--unshared", action="store_true", help="repeat in each case what cases share")
-    parser.add_argument("--jobs", type=int, default=24, help="how many run side by side")
+    parser.add_argument("--jobs", type=int, default=64, help="the most that run side by side")
     parser.add_argument("--list", action="store_true", help="print the names, and judge nothing")
     parser.add_argument("--verbose", action="store_true", help="print every outcome, not only the defects")
     options = parser.parse_args()
@@ -45,14 +50,15 @@ def _options() -> argparse.Namespace:
 
 
 def _chosen(derived: list[Variant], options: argparse.Namespace) -> list[Variant]:
-    named = [each for each in derived if fnmatchcase(str(each), options.only or "*")]
+    named = [each for each in derived if any(fnmatchcase(str(each), p) for p in options.only or ["*"])]
     if not named:
-        raise UsageError(f"no mutant of these cases matches {options.only!r}; --list prints their names")
+        raise UsageError(
+            f"no mutant of these cases matches {' or '.join(options.only or [])}; --list prints their names"
+        )
     chosen = named if options.unshared else without_shared(named)
     print(f"{len(named)} mutants and equivalents; {len(named) - len(chosen)} are left to an earlier case")
-    # In a random order, those that wait for a timeout are spread among those that need the CPU.
-    chosen.sort(key=lambda each: (each.case.id, str(each)))
-    random.Random(options.seed).shuffle(chosen)
+    # Each draws its own lot, so a new operator or message leaves the rest of a sample as it was.
+    chosen.sort(key=lambda each: random.Random(f"{options.seed} {each.case.id} {each}").random())
     return chosen[: options.sample]
 
 

@@ -40,10 +40,12 @@ class Outcome:
 
 
 class Trials:
-    def __init__(self, lab: LabClient, jobs: int) -> None:
+    def __init__(self, lab: LabClient, wire: Wire, jobs: int) -> None:
         self.repeated = 0
         """How many variants were judged again, with long timeouts."""
         self._lab = lab
+        self._wire = wire
+        self._starting = asyncio.Lock()
         self._places = asyncio.Semaphore(jobs)
         self._ports = {port.number for port in lab.about.ports}
         self._last_slow = self._last_round_trip = time.monotonic()
@@ -51,9 +53,10 @@ class Trials:
     @classmethod
     @asynccontextmanager
     async def on(cls, lab: LabClient, jobs: int) -> AsyncIterator["Trials"]:
-        trials, wire = cls(lab, jobs), Wire()
-        await wire.open(lab.channel, WatchFilter())
-        timing = asyncio.create_task(trials._time_round_trips(wire))
+        wire = Wire()
+        await wire.open(lab.channel, WatchFilter())  # Every service, and no subscriber.
+        trials = cls(lab, wire, jobs)
+        timing = asyncio.create_task(trials._time_round_trips())
         try:
             yield trials
         finally:
@@ -72,32 +75,34 @@ class Trials:
         return meddler.sent
 
     async def judge(self, variant: Variant) -> Outcome:
-        """Quick timeouts decide only what they cannot have caused, or what is no defect."""
+        """Judges with quick timeouts, and again with long ones where those could change the outcome."""
         async with self._places:
-            began = time.monotonic()
-            outcome = await self._attempt(variant, QUICK)
-            may_have_timed_out = time.monotonic() - began >= QUICK.timeout and self._was_slow_since(began)
-            in_doubt = outcome.status in DEFECTS or (outcome.status == KILLED and may_have_timed_out)
-            if in_doubt and (outcome.status != ERROR or self._was_slow_since(began)):
+            outcome, hurried = await self._attempt(variant, QUICK)
+            in_doubt = hurried if outcome.status in (KILLED, ERROR) else outcome.status in DEFECTS
+            if in_doubt:
                 self.repeated += 1
-                outcome = await self._attempt(variant, PATIENT)
+                outcome, _ = await self._attempt(variant, PATIENT)
         return outcome
 
-    async def _attempt(self, variant: Variant, ixit: Ixit) -> Outcome:
+    async def _attempt(self, variant: Variant, ixit: Ixit) -> tuple[Outcome, bool]:
+        """The outcome, and whether a timeout may have run out because the machine was busy."""
         result = await self._run(variant.case, meddler := Meddler(variant, self._ports), ixit)
-        return outcome_of(variant, meddler, result)
+        hurried = result.seconds >= ixit.timeout and self._was_slow_since(time.monotonic() - result.seconds)
+        return outcome_of(variant, meddler, result), hurried
 
     async def _run(self, case: Case, meddler: Meddler, ixit: Ixit) -> pb.CaseResult:
+        async with self._starting:  # One start for each round trip, so a busy lab is given less to do.
+            await self._wire.sync()
         with device_file(self._lab, case, meddler, ixit) as file:
             return (await judge(case, case.bench(case.id, self._lab, file, None, lambda step: None)))[0]
 
     def _was_slow_since(self, moment: float) -> bool:
         return self._last_slow > moment or time.monotonic() - self._last_round_trip > SLOW_ROUND_TRIP
 
-    async def _time_round_trips(self, wire: Wire) -> None:
+    async def _time_round_trips(self) -> None:
         while True:
             await asyncio.sleep(SLOW_ROUND_TRIP / 4)
-            await wire.sync()
+            await self._wire.sync()
             now = time.monotonic()
             if now - self._last_round_trip > SLOW_ROUND_TRIP:
                 self._last_slow = now

@@ -49,7 +49,7 @@ def mutants(data: bytes) -> Changes[bytes]:
     for change, new in _target_mutants(target):
         yield change, bytes(replace(request, start=f"{method} {new} {version}"))
     for change, fields in text.field_mutants(request.fields):
-        if change != "delete Host":  # The HTTP library would add one.
+        if change not in ("delete Host", "double Host"):  # The HTTP library sends just one.
             yield change, bytes(replace(request, fields=fields))
     if request.body:
         yield "delete body", bytes(request.with_body(b""))

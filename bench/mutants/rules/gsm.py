@@ -39,4 +39,10 @@ RULES = [
         "terminal STATUS",
         "alter cause first octet",
     ),
+    Rule(
+        "the transaction identifier is the mobile's choice",
+        "TS 24.007 11.2.3.1.3: the side that opens a transaction picks a free value.",
+        "terminal REGISTER",
+        "alter TI value",
+    ),
 ]

@@ -32,7 +32,7 @@ RULES = [
     ),
     Rule(
         "the intended identity is optional",
-        "TS 24.109 5.2.4: the UE may send X-3GPP-Intended-Identity.",
+        "TS 24.109: the UE may send X-3GPP-Intended-Identity.",
         "terminal (GET|PUT)",
         "delete X-3GPP-Intended-Identity",
     ),
@@ -41,5 +41,17 @@ RULES = [
         "RFC 2617 3.2.1: without `algorithm`, it is assumed to be MD5.",
         "terminal (GET|PUT)",
         "delete Authorization;algorithm",
+    ),
+    Rule(
+        "true is the default of notify-caller",
+        "TS 24.604's schema makes it optional, with the value that TS 34.229-5 8.9 shows as its default.",
+        "terminal PUT",
+        "delete <notify-caller>|alter <notify-caller> namespace",
+    ),
+    Rule(
+        "a repeated condition changes nothing",
+        "RFC 4745: a rule applies when all its conditions hold.",
+        "terminal PUT",
+        "double <(anonymous|roaming|not-registered|not-reachable|identity|many|except|rule-deactivated)>",
     ),
 ]

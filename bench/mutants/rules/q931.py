@@ -7,7 +7,7 @@ EFFECTS = [
     Rule("whom the call is for", "Q.931 4.5.8", "terminal SETUP", "alter Called party number digits"),
     Rule(
         "the closed user group",
-        "EN 300 138-1 7",
+        "EN 300 138-1",
         r"\w+ SETUP",
         "delete (Facility|invoke|invoke/argument/82)|alter invoke/(operation|argument/81|argument/82)",
     ),
@@ -18,7 +18,12 @@ EFFECTS = [
 ]
 
 RULES = [
-    Rule("the invoke id is the sender's choice", "X.880 9.3.", r"\w+ SETUP", "alter invoke/id"),
+    Rule(
+        "the invoke id is the sender's choice",
+        "X.880 has the invoker choose it.",
+        r"\w+ SETUP",
+        "alter invoke/id",
+    ),
     Rule(
         "the call reference is the caller's choice",
         "Q.931 4.3: the originating side assigns it.",
@@ -33,9 +38,16 @@ RULES = [
     ),
     Rule(
         "false is the default of oARequested",
-        "EN 300 138-1 table 1: oARequested is DEFAULT FALSE, which these rows expect.",
+        "EN 300 138-1: oARequested is DEFAULT FALSE, which these rows expect.",
         "terminal SETUP",
         "delete invoke/argument/81",
         "103975/CUG_U01_00[23]/isdn",
+    ),
+    Rule(
+        "the purpose ends with the SETUP",
+        "The flows of TS 103 975 CUG_U01_001 to 003 show only the terminal's request.",
+        "terminal RELEASE",
+        ".*",
+        "103975/CUG_U01_.*",
     ),
 ]

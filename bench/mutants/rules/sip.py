@@ -74,4 +74,24 @@ RULES = [
         ".*",
         "(delete|alter) Reason;text",
     ),
+    Rule(
+        "the purpose ends with the INVITE",
+        "The flows of TS 103 975 CUG_U01_001 to 003 show only the terminal's request.",
+        "terminal ACK",
+        ".*",
+        "103975/CUG_U01_.*",
+    ),
+    Rule(
+        "an unknown multipart is mixed",
+        "RFC 2046 5.1.7: a multipart of an unknown subtype is read as multipart/mixed.",
+        "terminal INVITE",
+        "alter Content-Type",
+    ),
+    Rule(
+        "the purpose names only the cug element",
+        "TS 103 975 CUG_U01_001 to 003 name no media, no route and no display address of the INVITE.",
+        "terminal INVITE",
+        "(delete|alter) sdp body.*|(delete|alter) (Route|To).*",
+        "103975/CUG_U01_.*",
+    ),
 ]

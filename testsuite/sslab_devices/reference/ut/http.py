@@ -148,7 +148,7 @@ class Http:
                 trust_env=False,
                 response_class=_Response,
                 timeout=aiohttp.ClientTimeout(total=TIMEOUT_SECONDS),
-                skip_auto_headers=("Accept-Encoding", "Content-Type"),
+                skip_auto_headers=("Accept-Encoding", "Content-Type", "User-Agent"),
             )
         url, name = request.url, None
         if self._tls:
