@@ -87,7 +87,8 @@ class Trials:
     async def _attempt(self, variant: Variant, ixit: Ixit) -> tuple[Outcome, bool]:
         """The outcome, and whether a timeout may have run out because the machine was busy."""
         result = await self._run(variant.case, meddler := Meddler(variant, self._ports), ixit)
-        hurried = result.seconds >= ixit.timeout and self._was_slow_since(time.monotonic() - result.seconds)
+        silence = result.seconds >= ixit.timeout and not result.frame  # No message is the evidence.
+        hurried = silence and self._was_slow_since(time.monotonic() - result.seconds)
         return outcome_of(variant, meddler, result), hurried
 
     async def _run(self, case: Case, meddler: Meddler, ixit: Ixit) -> pb.CaseResult:
