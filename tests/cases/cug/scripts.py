@@ -5,11 +5,15 @@ import asyncio
 from sslab.protocols import cug
 from sslab.protocols.sip import body, sdp
 from sslab.protocols.sip.body import Part
+from sslab.protocols.sip.transactions import PROCEEDING
 from tests.cases.cug.servers import WITHIN
 
 ELSEWHERE = "sip:+15550199@ims.mnc001.mcc001.3gppnetwork.org"
 ROOM = "sip:room@127.0.0.1:9"
 AUDIO = Part(sdp.SDP, sdp.offer("127.0.0.1", 4000))
+STRANGER = ("P-Asserted-Identity", f"<{ELSEWHERE}>")
+RECORDED = ("Record-Route", "<sip:127.0.0.1:9;lr>")
+"""It puts the proxy in the call, whose ACK it then fails to pass on."""
 
 
 def stays_silent(invite):
@@ -137,3 +141,51 @@ def one_pass(callee, again=None):
         return (callee if invite.originating else again or callee)(invite)
 
     return script
+
+
+def offer_with(old, new):
+    return forwards(None, parts=[AUDIO._replace(content=AUDIO.content.replace(old, new))])
+
+
+def drop(message):
+    return False
+
+
+def renumber(message):
+    message.set("CSeq", f"99 {message.cseq[1]}")
+
+
+def retag(message):
+    message.set("To", f"<{message.to.uri}>;tag=another")
+
+
+def move_the_via(message):
+    message.set("Via", message.get("Via").replace("127.0.0.1", "127.0.0.2"))
+
+
+def misroute(message):
+    message.set("Route", "<sip:elsewhere.example;lr>")
+
+
+def move_the_caller(message):
+    message.set("P-Asserted-Identity", f"<sip:{message.from_.uri.user}@elsewhere.example>")
+
+
+def diverts_in_the_call(invite):
+    invite.forward(WITHIN, to=invite.target, headers=[RECORDED])
+
+
+def takes_the_audio_away(invite, tag):
+    invite.request_to_caller("INVITE", tag, [AUDIO._replace(content=AUDIO.content.replace(b"4000", b"0"))])
+
+
+def cancels(invite):
+    branch = invite.forward(None)
+    branch.transaction.state = PROCEEDING  # The CANCEL would wait for a 100.
+    branch.abandon()
+
+
+def loses_the_caller(invite):
+    own = ("From", f"<sip:as@example.org>;tag={invite.request.from_.tag}")
+    caller = invite.request.get("From")
+    invite.forward(None, without=STRANGER[:1], headers=[own], screen=lambda ok: not ok.set("From", caller))

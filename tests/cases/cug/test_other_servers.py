@@ -11,7 +11,6 @@ import pytest
 
 from sslab.protocols import cug
 from sslab.protocols.sip.body import Part
-from sslab.protocols.sip.transactions import PROCEEDING
 from sslab.v1.collector_pb2 import VERDICT_FAIL, VERDICT_INCONCLUSIVE, VERDICT_PASS
 from sslab_cases.lab.cug import ROWS as LAB_ROWS
 from sslab_cases.messages.cug_rows import HOME, OTHER
@@ -19,24 +18,37 @@ from sslab_cases.procedures import cug_diversion
 from tests.cases.cug.scripts import (
     AUDIO,
     ELSEWHERE,
+    RECORDED,
     ROOM,
+    STRANGER,
     after,
     also_replies,
     answers,
+    cancels,
     divert,
     diverts,
+    diverts_in_the_call,
+    drop,
     editing,
     focus,
     forwards,
     forwards_part,
     forwards_to,
     in_turn,
+    loses_the_caller,
+    misroute,
+    move_the_caller,
+    move_the_via,
+    offer_with,
     once_answered,
     once_refused,
     one_pass,
     rejects,
+    renumber,
     replies,
+    retag,
     stays_silent,
+    takes_the_audio_away,
     two_pass,
 )
 from tests.cases.cug.servers import WITHIN, b2bua, case_id, proxy, server_file
@@ -44,55 +56,8 @@ from tests.cases.cug.servers import WITHIN, b2bua, case_id, proxy, server_file
 ANOTHER = cug.GroupCall(*OTHER.value)
 OPEN = cug.GroupCall(*HOME.value, True)
 UNCHANGED = cug.part(WITHIN).content.decode()
-STRANGER = ("P-Asserted-Identity", f"<{ELSEWHERE}>")
-RECORDED = ("Record-Route", "<sip:127.0.0.1:9;lr>")
-"""It puts the proxy in the call, whose ACK it then fails to pass on."""
 TIMER = 1.5
 """Seconds after which the scripts' timers run out. The no-reply timer is cut to this too."""
-
-
-def offer_with(old, new):
-    return forwards(None, parts=[AUDIO._replace(content=AUDIO.content.replace(old, new))])
-
-
-def drop(message):
-    return False
-
-
-def renumber(message):
-    message.set("CSeq", f"99 {message.cseq[1]}")
-
-
-def retag(message):
-    message.set("To", f"<{message.to.uri}>;tag=another")
-
-
-def misroute(message):
-    message.set("Route", "<sip:elsewhere.example;lr>")
-
-
-def move_the_caller(message):
-    message.set("P-Asserted-Identity", f"<sip:{message.from_.uri.user}@elsewhere.example>")
-
-
-def diverts_in_the_call(invite):
-    invite.forward(WITHIN, to=invite.target, headers=[RECORDED])
-
-
-def takes_the_audio_away(invite, tag):
-    invite.request_to_caller("INVITE", tag, [AUDIO._replace(content=AUDIO.content.replace(b"4000", b"0"))])
-
-
-def cancels(invite):
-    branch = invite.forward(None)
-    branch.transaction.state = PROCEEDING  # The CANCEL would wait for a 100.
-    branch.abandon()
-
-
-def loses_the_caller(invite):
-    own = ("From", f"<sip:as@example.org>;tag={invite.request.from_.tag}")
-    caller = invite.request.get("From")
-    invite.forward(None, without=STRANGER[:1], headers=[own], screen=lambda ok: not ok.set("From", caller))
 
 
 @pytest.fixture
@@ -176,6 +141,7 @@ WRONG = [
     ("N12_004", two_pass(after(0, divert)), "3", "before the callee had refused"),
     ("N12_004", two_pass(editing("ACK", drop, diverts)), "3", "486 response was not"),
     ("N12_004", two_pass(editing("ACK", renumber, diverts)), "3", "CSeq number"),
+    ("N12_004", two_pass(editing("ACK", move_the_via, diverts)), "3", "Via sent-by"),
     ("N12_004", two_pass(editing("ACK", retag, diverts)), "3", "To tag"),
     ("N12_004", two_pass(once_refused(diverts_in_the_call)), "5", "200 response was not"),
     ("N12_004", two_pass(forwards(None)), "4", "not sent on to the target"),

@@ -174,6 +174,9 @@ def _companion(method: str, clause: str) -> Template:
     """A CANCEL, or the ACK for a refusal, which repeats its INVITE's fields."""
     return sip.request(method).but(
         _as_in_invite("Request-URI", lambda request: Uri.parse(request.target), clause),
+        _as_in_invite(
+            "Via sent-by", lambda request: f"{request.via.host.lower()}:{request.via.port}", clause
+        ),
         _as_in_invite("Call-ID", lambda request: request.call_id, clause),
         _as_in_invite("From", lambda request: request.from_.uri, clause),
         _as_in_invite("From tag", lambda request: request.from_.tag.lower(), clause),

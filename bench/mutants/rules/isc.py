@@ -1,0 +1,75 @@
+"""What mutants of an application server's SIP messages may pass."""
+
+from bench.mutants.rules.rule import Rule
+
+_ANY_CHANGE = "(delete|double|alter)"
+_UNNAMED = "History-Info|P-Served-User|Content-Disposition|Request-URI;cause|Contact;isfocus"
+
+RULES = [
+    Rule(
+        "no purpose names this header",
+        "TS 103 975 5.2 and 5.3 give only the cug body and the status as SIP header values.",
+        "server .*",
+        rf"{_ANY_CHANGE} ({_UNNAMED})\b.*",
+    ),
+    Rule(
+        "provisional responses are free",
+        "No flow of TS 103 975 shows one that goes to the caller.",
+        r"server 1\d\d INVITE",
+        f"drop|alter status|swap with the next|send before .*|{_ANY_CHANGE} Contact.*|alter To;tag",
+    ),
+    Rule(
+        "messages of different transactions have no order",
+        "RFC 3261 17: each transaction runs by itself, and UDP may reorder a provisional response.",
+        "server .*",
+        r"send before (1\d\d INVITE|ACK|CANCEL)#\d+",
+    ),
+    Rule(
+        "the callee's leg may end before or after the diversion",
+        "RFC 3261 17.1.1.3 and 9.1 tie an ACK and a CANCEL only to their own INVITE.",
+        "server (ACK|CANCEL)",
+        "swap with the next",
+    ),
+    Rule(
+        "a B2BUA has its own end of each dialog",
+        "RFC 3261 6: it is a user agent on both sides, so it chooses its own Contact, tag and Via.",
+        "server (200 )?INVITE",
+        rf"alter (Contact (user|host)|To;tag|Via host)|{_ANY_CHANGE} Via\.\d.*|double Via",
+    ),
+    Rule(
+        "the Route has done its work",
+        "RFC 3261 8.1.2: the request has reached the S-CSCF, and no purpose follows it further.",
+        "server (INVITE|ACK|CANCEL)",
+        "(delete|double) Route(;lr)?|alter Route user",
+    ),
+    Rule(
+        "an ACK or a CANCEL goes one hop",
+        "RFC 3261 17.2.3: the S-CSCF matches it by its top Via, and does not send it on.",
+        "server (ACK|CANCEL)",
+        "alter Route host|double Via",
+    ),
+    Rule(
+        "one header still names the caller",
+        "No purpose of TS 103 975 names P-Asserted-Identity, and From has the same identity.",
+        "server INVITE",
+        "(delete|double) P-Asserted-Identity",
+    ),
+    Rule(
+        "an unknown multipart is mixed",
+        "RFC 2046 5.1.7: a multipart of an unknown subtype is read as multipart/mixed.",
+        "server INVITE",
+        "alter Content-Type",
+    ),
+    Rule(
+        "a rejection need not give its cause",
+        "TS 103 975 gives Reason no value: the SIP flows show the status alone.",
+        r"server [3-6]\d\d INVITE",
+        f"{_ANY_CHANGE} Reason",
+    ),
+    Rule(
+        "CANCEL is optional",
+        "The flows of CUG_N12_007 to 009 and 013 to 015 show none.",
+        "server CANCEL",
+        f"drop|{_ANY_CHANGE} Reason.*",
+    ),
+]
