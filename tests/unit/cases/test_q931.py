@@ -17,7 +17,8 @@ SPEECH, B1, CALLED = "04038090a3", "1803a98381", "700591 31353535"
 CUG_CALL = "1c1191 a10e 020101 020102 3006 810100 820107"
 ERROR = "1c0991 a306 020101 020114"
 OFFER = q931.offer("+1555", Inconclusive).but(
-    q931.cug_request(Operation(7), clause="the purpose", otherwise=Failure)
+    q931.cug_request(Operation(7), clause="the purpose", otherwise=Failure),
+    q931.no_other_caller("+1444", Inconclusive),
 )
 REJECTION = with_cause(q931.message(Type.DISCONNECT), q931.CAUSE, 87, "the purpose", Failure)
 CONNECT = q931.message(Type.CONNECT)
@@ -82,6 +83,9 @@ OFFERS = {
     "elements of its own": (setup(called=f"{CALLED} 7d029181 96 1c0100"), "pass"),
     "the number twice": (setup(called=CALLED * 2), "finding"),
     "elements out of order": (setup(channel=CUG_CALL, facility=B1), "finding"),
+    "the caller's number": (setup(called=f"6c061183 31343434 {CALLED}"), "pass"),
+    "a caller who is hidden": (setup(called=f"6c0200a3 {CALLED}"), "pass"),
+    "another caller's number": (setup(called=f"6c061183 31343435 {CALLED}"), "inconclusive"),
     "another number": (setup(called="700591 31353536"), "inconclusive"),
     "an international number cut short": (setup(called="700491 353535"), "inconclusive"),
     "a data bearer": (setup(bearer="04028890"), "inconclusive"),
@@ -131,6 +135,7 @@ CALLS = {
     "RESTART of its channel": (CONNECT, [PROCEEDING, ANSWER, f"08 020000 46 {B1} 790180"], "fail"),
     "the null state": (CONNECT, [PROCEEDING, ANSWER, reply("7d 0802829e 140100")], "fail"),
     "two answers": (CONNECT, [PROCEEDING, ANSWER, ANSWER], "fail"),
+    "PROGRESS after the answer": (CONNECT, [PROCEEDING, ANSWER, reply("03 1e028281")], "fail"),
     "ALERTING after the answer": (CONNECT, [PROCEEDING, ANSWER, ALERTING], "fail"),
     "RELEASE COMPLETE after the answer": (CONNECT, [PROCEEDING, ANSWER, reply("5a")], "fail"),
     "an answer that refuses the request": (CONNECT, [PROCEEDING, ANSWER + ERROR], "fail"),

@@ -95,8 +95,8 @@ def _checked(entry: Entry) -> str:
 def _disorder(entry: Entry) -> str | None:
     row = [each for each in entry.message.elements if not (each.id & 0x80 or each.codeset)]
     if len(set(row)) < len(row):
-        return "an element twice"
-    return "not ascending" if row != sorted(row, key=lambda each: each.id) else None
+        return "one comes twice"
+    return "they are not in ascending order" if row != sorted(row, key=lambda each: each.id) else None
 
 
 def describe_request(operation: Operation | None) -> str:
@@ -148,7 +148,7 @@ def _free_channel(entry: Entry) -> bool:
 _FREE_CHANNEL = Matcher("a free B-channel", lambda channel, entry: bool(channel) and _free_channel(entry))
 _EVERY_MESSAGE = (
     Row(SYNTAX, Matcher("every mandatory element, and each one whole", PRESENT.holds), "Q.931 3, 4.5"),
-    Row(Field("order of elements", _disorder), ABSENT, "Q.931 4.5.1", otherwise=Finding),
+    Row(Field("irregular elements", _disorder), ABSENT, "Q.931 4.5.1", otherwise=Finding),
     Row(CUG_CALL, ABSENT, "TS 103 975 5.2: it is in the SETUP"),
     Row(
         _CUG_REFUSAL,
@@ -230,6 +230,13 @@ def offer(number: str, departure: type[Ending]) -> Template:
     return replace(template, rows=(*template.rows, Row(BEARER, speech, LAB_READING, otherwise=departure)))
 
 
+def no_other_caller(number: str, departure: type[Ending]) -> Row:
+    def holds(found: list[Number] | None, entry: Entry) -> bool:
+        return all(not each.digits or stands_for(each, number) for each in found or ())
+
+    return Row(CALLING, Matcher(f"{number}, or none", holds), LAB_READING, otherwise=departure)
+
+
 TERMINAL_SETUP = SETUP.but(
     Row(
         CHANNEL,
@@ -276,7 +283,8 @@ def _crosses_clearing(entry: Entry) -> bool:
 
 
 CHATTER = (
-    message(Type.STATUS_ENQUIRY, Type.NOTIFY, Type.PROGRESS, Type.FACILITY),
+    message(Type.STATUS_ENQUIRY, Type.NOTIFY, Type.FACILITY),
+    message(Type.PROGRESS, when=lambda entry: not before(entry, Type.CONNECT, from_sut=True)),
     message(Type.STATUS, when=_keeps_the_call),
     message(Type.INFORMATION, when=lambda entry: not _has_digits(entry)),
     message(Type.RESTART, when=lambda entry: not entry.acts),

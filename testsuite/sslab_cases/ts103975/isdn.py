@@ -29,7 +29,6 @@ from sslab_cases.messages.cug_rows import (
 from sslab_cases.procedures import isdn_checks as checks
 from sslab_cases.procedures.isdn_triggers import trigger
 from sslab_cases.ts103975 import purposes as ts103975
-from sslab_runner import templates
 from sslab_runner.catalogue import Case
 from sslab_runner.verdicts import Failure
 
@@ -81,7 +80,7 @@ async def diverted(bench: GatewayBench, row: Diverted) -> None:
         await _rejected(bench, number, placed, row.expected, offered=True)
         return
     async with bench.step(str(number), "the target gets SETUP"):
-        offered = await bench.expect_offer(TARGET, _cug_data(bench, TARGET, row.expected, settled=False))
+        offered = await _expect_delivery(bench, TARGET, row.expected, settled=False)
     await _answered(bench, number + 1, placed, offered)
 
 
@@ -93,11 +92,11 @@ async def _call(bench: GatewayBench, sent: Request | None, expected: Outcome, di
         return
     form = " with no CUG Facility" if expected is Forwarded.ORDINARY else ""
     async with bench.step("2", f"the callee gets SETUP{form}"):
-        offered = await bench.expect_offer(CALLEE, _cug_data(bench, CALLEE, expected, settled=not disputed))
+        offered = await _expect_delivery(bench, CALLEE, expected, settled=not disputed)
     await _answered(bench, 3, placed, offered)
 
 
-def _cug_data(bench: GatewayBench, role: Role, outcome: Forwarded, *, settled: bool) -> templates.Row:
+async def _expect_delivery(bench: GatewayBench, role: Role, outcome: Forwarded, *, settled: bool) -> Call:
     """`settled` is whether the purpose has values for this SETUP, with which its prose agrees."""
     allowed: list[Operation | None] = []
     if outcome is not Forwarded.ORDINARY:
@@ -105,9 +104,12 @@ def _cug_data(bench: GatewayBench, role: Role, outcome: Forwarded, *, settled: b
     if not (allowed and bench.own):  # CUG_N08_001 lets a CUG call go without its Facility.
         allowed.append(None)
     if settled:
-        return q931.cug_request(*allowed, clause="the test purpose", otherwise=Failure)
-    clause = f"{q931.LAB_READING}; the purpose does not settle it"
-    return q931.cug_request(*allowed, clause=clause, otherwise=bench.departure)
+        cug = q931.cug_request(*allowed, clause="the test purpose", otherwise=Failure)
+    else:
+        clause = f"{q931.LAB_READING}; the purpose does not settle it"
+        cug = q931.cug_request(*allowed, clause=clause, otherwise=bench.departure)
+    caller = q931.no_other_caller(bench.parties[CALLER].number, bench.departure)
+    return await bench.expect_offer(role, cug, caller)
 
 
 async def _rejected(
