@@ -45,4 +45,17 @@ RULES = [
         "terminal REGISTER",
         "alter TI value",
     ),
+    Rule(
+        "an optional element that is repeated unchanged",
+        "TS 24.008 8.6.3 has the receiver ignore the repetition. It is a finding.",
+        "terminal (AUTHENTICATION RESPONSE|REGISTER)",
+        "double (RES extension|SS version)",
+    ),
+    Rule(
+        "the copy of an untagged element reads as unknown elements",
+        "TS 24.008 8.6.1 has the receiver ignore those, and they are a finding. RES is random, so its copy "
+        "is well formed only at times.",
+        "terminal (STATUS|AUTHENTICATION RESPONSE)",
+        "double (call state|RES)",
+    ),
 ]

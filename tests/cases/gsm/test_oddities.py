@@ -185,14 +185,14 @@ async def test_an_action_that_ends_before_the_answer_reports_no_indication(run):
         def hasty(shown, handset):
             perform = handset.perform
 
-            async def enter_later(action):
-                await asyncio.sleep(0.3)  # The user's fingers.
+            async def enter_after(acting, action):
+                await asyncio.wait([acting])
                 await perform(action)
 
             async def at_once(action, case):
                 if not isinstance(action, Mmi):
                     return await perform(action)
-                entering.create_task(enter_later(action))
+                entering.create_task(enter_after(asyncio.current_task(), action))
                 return shown
 
             handset.perform = at_once
