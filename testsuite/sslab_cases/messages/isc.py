@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from sslab.protocols.sip import body, sdp
+from sslab.protocols.sip import sdp
 from sslab.protocols.sip.errors import SipError
 from sslab.protocols.sip.headers import NameAddr, with_params
 from sslab.protocols.sip.message import Message, Request, Response
@@ -17,6 +17,7 @@ from sslab.protocols.sip.uri import Uri
 from sslab.v1.tap_pb2 import WireEvent
 from sslab_cases.messages import sip
 from sslab_cases.messages.cug_body import CUG_ROWS
+from sslab_cases.messages.sdp import description_in
 from sslab_runner.entries import Entry
 from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
 from sslab_runner.verdicts import Ending, Failure
@@ -99,23 +100,12 @@ def _cause(entry: Entry) -> int | None:
     return int(causes.pop()) if causes else None
 
 
-def _description(entry: Entry) -> sdp.Description | None:
-    found = [part.content for part in body.parts(entry.message) if part.content_type == sdp.SDP]
-    if len(found) > 1:
-        raise ValueError("there is more than one")
-    return sdp.parse(found[0]) if found else None
-
-
 def _has_audio(description: sdp.Description) -> bool:
     def has_g711(stream: sdp.Media) -> bool:
         codecs = _G711 | {name: codec.lower() for name, codec in stream.by_format("rtpmap").items()}
         return any(codecs.get(each, "").removesuffix("/1") in _G711.values() for each in stream.formats)
 
-    return any(
-        stream.type == "audio" and stream.port and has_g711(stream)
-        for stream in description.media
-        if stream.values("c") or description.session.values("c")
-    )
+    return any(stream.type == "audio" and stream.port and has_g711(stream) for stream in description.media)
 
 
 def _flows_both_ways(description: sdp.Description) -> bool:
@@ -141,7 +131,7 @@ def _addresses(name: str) -> Field:
 
 
 CAUSE = Field("Q.850 cause", _cause)
-SDP = Field("SDP", _description, _show_streams)
+SDP = Field("SDP", description_in, _show_streams)
 FROM, ASSERTED, CONTACT, ROUTE = map(_addresses, ("From", "P-Asserted-Identity", "Contact", "Route"))
 ONE_CONTACT = satisfying("one SIP URI", lambda uris: len(uris) == 1 and uris[0].host)
 AUDIO = Row(SDP, satisfying("audio in one of the caller's codecs", _has_audio), "RFC 3264 5, 6.1")
