@@ -12,7 +12,7 @@ from sslab.observe.tracing import traceparent
 from sslab.text import printable
 from sslab.v1.collector_pb2 import VERDICT_ERROR, VERDICT_PASS, Step
 from sslab.v1.hss_pb2 import Subscriber, Subscription
-from sslab.v1.tap_pb2 import WatchFilter, WireEvent
+from sslab.v1.tap_pb2 import WatchFilter
 from sslab.v1.xcap_pb2 import GetDocumentRequest
 from sslab_devices.actions import Action, Activate, Deactivate, Device, DeviceError, Unsupported
 from sslab_devices.drivers.operator.driver import OPERATOR_TIME
@@ -163,11 +163,6 @@ class Bench:
             raise
         await self._end(step, settled=self.document_settled())
         step.verdict, step.detail = VERDICT_PASS, step.detail or title
-
-    def reads(self, event: WireEvent) -> None:
-        """Puts a message under the current step in the ladder, even if it came before the step began."""
-        if self.steps and not (self.steps[-1].first_message_unix_nano or self.steps[-1].ended_unix_nano):
-            self.steps[-1].first_message_unix_nano = event.time_unix_nano
 
     def document_settled(self) -> bool:
         """Whether a change of the document belongs to the step that has just passed, and to no later one."""
