@@ -91,7 +91,7 @@ RULES = [
         "the purpose names only the cug element",
         "TS 103 975 CUG_U01_001 to 003 name no media, route, display address or disposition in the INVITE.",
         "terminal INVITE",
-        "(delete|alter) sdp body.*|(delete|alter) (Route|To).*|.* Content-Disposition of cug body",
+        "(delete|alter) sdp body.*|(delete|alter) (Route|To).*|.* Content-Disposition.* of cug body",
         "103975/CUG_U01_.*",
     ),
 ]
