@@ -31,6 +31,7 @@ jobs:
       - run: make test
       - run: make test-rest JOBS=4
       - run: make run ARGS='34.*'
+      - run: make mutants ARGS='--sample 150 --seed 1'
       - run: make test-install
       - uses: actions/upload-artifact@v4
         if: ${{ !cancelled() }}

@@ -68,7 +68,7 @@ RULES = [
     ),
     Rule(
         "CANCEL is optional",
-        "The flows of CUG_N12_007 to 009 and 013 to 015 show none.",
+        "The flows of TS 103 975 CUG_N12_007 to 009 and 013 to 015 show none.",
         "server CANCEL",
         f"drop|{_ANY_CHANGE} Reason.*",
     ),
