@@ -6,7 +6,7 @@ UV ?= uv
 BIN := .venv/bin
 # No test trusts a public CA, and each process that imports aiohttp would take a tenth longer to start.
 # The tests start hundreds of processes, which must not each compile their imports anew.
-PYTEST = SSL_CERT_FILE=/dev/null PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(JOBS) --dist worksteal
+PYTEST = SSL_CERT_FILE=/dev/null PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(JOBS)
 
 .PHONY: help venv run bench test test-rest test-all test-install test-containers fuzz soak mutants lint format proto docs lock image up e2e logs down destroy
 # Two installs into one environment would corrupt it.
@@ -22,14 +22,15 @@ venv: .venv/installed-run ## Only install sslab, into .venv
 run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OUT=out)
 	@set -f; $(BIN)/sslab run --out "$(OUT)" $(ARGS)
 
+# A file stays with one worker, because several of these files judge all their rows in one fixture.
 test: .venv/installed-test ## Run the quick tests, which need only Python (ARGS='-k xcap', JOBS=3, THOROUGH=1)
-	$(PYTEST) -o testpaths='tests/unit tests/services tests/cases' -m 'not postgres' $(ARGS)
+	$(PYTEST) --dist loadfile -o testpaths='tests/unit tests/services tests/cases' -m 'not postgres' $(ARGS)
 
 test-rest: .venv/installed-test ## Run what test-all adds to test: interop, system and Kubernetes tests
-	$(PYTEST) -m 'not quick' $(ARGS)
+	$(PYTEST) --dist worksteal -m 'not quick' $(ARGS)
 
 test-all: .venv/installed-test ## Run test and test-rest as one
-	$(PYTEST) $(ARGS)
+	$(PYTEST) --dist worksteal $(ARGS)
 
 test-install: .venv/installed-test ## Test installing from a wheel and from a git URL
 	$(BIN)/pytest tests/deploy/install/test_*.py $(ARGS)

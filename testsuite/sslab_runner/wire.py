@@ -86,12 +86,6 @@ class Wire:
             self._ended = LabError("a service of the lab does not answer")
             raise self._ended from None
 
-    async def wait(
-        self, wanted: Callable[[WireEvent], bool], *, since: int, timeout: float
-    ) -> WireEvent | None:
-        """The first wanted event from position `since` on; None if there is none within the time."""
-        return await self.until(lambda: next(filter(wanted, self.events[since:]), None), timeout)
-
     async def until(self, found: Callable[[], T | None], timeout: float) -> T | None:
         """What `found` gives, as soon as it gives something; None if it does not within the time."""
         try:

@@ -62,7 +62,7 @@ RULES = [
     ),
     Rule(
         "a rejection need not give its cause",
-        "TS 103 975 gives Reason no value: the SIP flows show the status alone.",
+        "TS 103 975 shows Reason in only two purposes, and with no value. Its absence is a finding.",
         r"server [3-6]\d\d INVITE",
         f"{_ANY_CHANGE} Reason",
     ),

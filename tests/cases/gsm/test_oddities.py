@@ -23,6 +23,8 @@ from sslab_runner.reports.model import verdict_name
 
 ERASURE, UPDATE, PAGED = "34.123-1/15.4.4", "lab/gsm/location-update", "lab/gsm/paged-call"
 IDLE = "lab/gsm/waiting-activate-accepted"
+HELD = "lab/gsm/waiting-activate-rejected"
+"""The case answers it, so the answer cannot overtake what follows the REGISTER."""
 STATUS, REGISTER, AUTHENTICATION_RESPONSE = 0x3D, 0x3B, 0x14
 DETACH = "050157{identity}"
 ERASE_CFU = "1b3b1c0da10b02010902010b3003040121"
@@ -123,8 +125,8 @@ async def test_a_message_that_no_step_allows_fails(run):
         (ERASURE, adding(STATUS, bssap.ClearComplete()), "22", "CLEAR COMPLETE"),
         (ERASURE, Releasing, "22", "SCCP RELEASED"),
         (ERASURE, adding(REGISTER, ERASE_CFU), "18", "REGISTER"),
-        (IDLE, adding(REGISTER, ERASE_CFU), "3", "REGISTER"),
-        (IDLE, adding(REGISTER, "13050401a05e0481214365"), "3", "SETUP"),
+        (HELD, adding(REGISTER, ERASE_CFU), "3", "REGISTER"),
+        (HELD, adding(REGISTER, "13050401a05e0481214365"), "3", "SETUP"),
         (UPDATE, after_accept(DETACH), "3", "IMSI DETACH"),
         (UPDATE, adding(AUTHENTICATION_RESPONSE, "051400000000"), "2", "AUTHENTICATION RESPONSE"),
     ]

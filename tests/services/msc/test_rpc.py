@@ -14,7 +14,7 @@ async def test_a_holder_answers_beside_a_call(mobile, msc, wire):
     await mobile.dial()
     await msc.HoldAnswers(pb.HoldAnswersRequest(subscriber=mobile.name))
     await mobile.register(ERASE_CFB)
-    assert await wire.wait(lambda event: "eraseSS" in event.summary, since=0, timeout=30)
+    assert await wire.until(lambda: any("eraseSS" in event.summary for event in wire.events), 30)
     await msc.Answer(pb.AnswerRequest(subscriber=mobile.name, facility=ERROR_11, keep_open=True))
     await msc.Answer(pb.AnswerRequest(subscriber=mobile.name, facility=ERROR_11))
     await msc.EnquireStatus(pb.EnquireStatusRequest(subscriber=mobile.name))
@@ -24,7 +24,7 @@ async def test_a_holder_answers_beside_a_call(mobile, msc, wire):
         cc.StatusEnquiry(8),
     ]
     mobile.send(bytes.fromhex("037d02619eca"))
-    status = await wire.wait(lambda event: bool(event.findings), since=0, timeout=30)
+    status = await wire.until(lambda: next((event for event in wire.events if event.findings), None), 30)
     assert "octet 3a" in status.findings[0]
     assert status.received
     assert [event.payload[-12:].hex() for event in wire.events].count("8b2a1c08a30602010102010b") == 1
