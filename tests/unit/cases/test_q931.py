@@ -92,6 +92,7 @@ OFFERS = {
     "a second bearer, for data": (setup(bearer=f"{SPEECH} 04028890"), "inconclusive"),
     "the element of packet mode": (setup(called=f"47028131 {CALLED}"), "inconclusive"),
     "a call reference of one octet": (setup(call="0101"), "inconclusive"),
+    "a call reference with the flag of the called side": (setup(call="028001"), "fail"),
     "the global call reference": (setup(call="020000"), "fail"),
     "the flag set": (setup(call="028001"), "fail"),
     "no bearer": (setup(bearer=""), "fail"),

@@ -9,7 +9,7 @@ from sslab.protocols.cug import Operation
 from sslab.protocols.q931 import Element, Id, Message, Number, Type, elements, supplementary
 from sslab_cases.messages.q931_reader import CLEARING, RESPONSES, Signal
 from sslab_runner.entries import Entry
-from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
+from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, one_of, satisfying
 from sslab_runner.verdicts import Ending, Inconclusive
 
 T = TypeVar("T")
@@ -175,11 +175,8 @@ def message(*kinds: Type, when: Callable[[Entry], bool] = lambda entry: True) ->
 
 
 SETUP = message(Type.SETUP).but(
-    Row(
-        _CALL_REFERENCE,
-        Matcher("not 0, and with flag 0", lambda value, entry: bool(value) and not entry.message.flag),
-        "Q.931 4.3",
-    ),
+    Row(_CALL_REFERENCE, satisfying("not 0", bool), "Q.931 4.3"),
+    Row(Field("call reference flag", lambda entry: int(entry.message.flag)), one_of(0), "Q.931 4.3"),
     Row(
         Field("call reference length", lambda entry: entry.message.reference_length),
         satisfying("2 octets", lambda octets: octets == 2),
