@@ -59,7 +59,7 @@ class Meddler:
         if variant.is_equivalent:
             replacement = protocol.equivalents[change](data)
         elif variant.moves:
-            return self._swap(message) if change == SWAP else self._advance(message)
+            return self._swap(message) if change.startswith(SWAP) else self._advance(message)
         elif message.label == variant.message or (self._changed and protocol.identity(data) == self._changed):
             self._changed = protocol.identity(data)  # Else a mere retry would mend the mutant.
             if change == DROP:

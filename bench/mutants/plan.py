@@ -9,7 +9,7 @@ from bench.mutants.operators import PROTOCOLS
 from bench.mutants.rules import bears_on_effect
 from sslab_runner.catalogue import Case
 
-DROP, SWAP, EARLY, THEN = "drop", "swap with the next", "send before ", "then "
+DROP, SWAP, EARLY, THEN = "drop", "swap with ", "send before ", "then "
 EVERY_MESSAGE = "every message"
 _IN_BODY = re.compile("<|invoke|error")
 
@@ -81,7 +81,7 @@ def _mutations(sent: list[Sent]) -> Iterator[tuple[Sent, str]]:
     for lane in dict.fromkeys(each.lane for each in sent):
         row = [each for each in sent if each.lane == lane]
         for position, (first, second) in enumerate(pairwise(row), 1):
-            yield first, SWAP
+            yield first, SWAP + second.label
             same_kind = [each for each in row[:position] if _kind(each) == _kind(second)]
             for label in dict.fromkeys(each.label for each in [first, *same_kind[-1:]]):
                 yield second, EARLY + label

@@ -40,12 +40,6 @@ RULES = [
         "alter cause first octet",
     ),
     Rule(
-        "the transaction identifier is the mobile's choice",
-        "TS 24.007 11.2.3.1.3: the side that opens a transaction picks a free value.",
-        "terminal REGISTER",
-        "alter TI value",
-    ),
-    Rule(
         "an optional element that is repeated unchanged",
         "TS 24.008 8.6.3 has the receiver ignore the repetition. It is a finding.",
         "terminal (AUTHENTICATION RESPONSE|REGISTER)",

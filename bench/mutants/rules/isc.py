@@ -16,19 +16,25 @@ RULES = [
         "provisional responses are free",
         "No flow of TS 103 975 shows one that goes to the caller.",
         r"server 1\d\d INVITE",
-        f"drop|alter status|swap with the next|send before .*|{_ANY_CHANGE} Contact.*|alter To;tag",
+        f"drop|alter status|swap with .*|send before .*|{_ANY_CHANGE} Contact.*|alter To;tag",
     ),
     Rule(
         "messages of different transactions have no order",
         "RFC 3261 17: each transaction runs by itself, and UDP may reorder a provisional response.",
         "server .*",
-        r"send before (1\d\d INVITE|ACK|CANCEL)#\d+",
+        r"(send before|swap with) (1\d\d INVITE|ACK|CANCEL)#\d+",
     ),
     Rule(
         "the callee's leg may end before or after the diversion",
         "RFC 3261 17.1.1.3 and 9.1 tie an ACK and a CANCEL only to their own INVITE.",
         "server (ACK|CANCEL)",
-        "swap with the next",
+        r"(send before|swap with) ([14]\d\d )?INVITE#\d+",
+    ),
+    Rule(
+        "To does not route a call",
+        "RFC 3261 8.1.1.2: it names the logical recipient, and no purpose of TS 103 975 names it.",
+        "server INVITE",
+        "alter To (user|host)",
     ),
     Rule(
         "a B2BUA has its own end of each dialog",

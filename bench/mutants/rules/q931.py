@@ -91,9 +91,9 @@ RULES = [
     ),
     Rule(
         "the flows have no progress and no RELEASE COMPLETE",
-        "TS 103 975 5.2 and 5.3: no ISDN flow shows PROGRESS, ALERTING or an answer to REL.",
-        "gateway (PROGRESS|ALERTING|RELEASE COMPLETE)",
-        "drop|alter call reference( flag)?|swap with the next|send before ALERTING.*",
+        "TS 103 975 5.2 and 5.3: no ISDN flow shows CALL PROCEEDING, PROGRESS, ALERTING or an answer to REL.",
+        "gateway (CALL PROCEEDING|PROGRESS|ALERTING|RELEASE COMPLETE)",
+        "drop|alter call reference( flag)?|swap with .*|send before (ALERTING|CALL PROCEEDING).*",
     ),
     Rule(
         "the purpose ends with the SETUP",
@@ -106,6 +106,6 @@ RULES = [
         "a terminal may clear its call",
         "TS 103 975 5.2.1: the flow ends with the SETUP. A RELEASE before it is of no call.",
         "terminal SETUP",
-        "then DISCONNECT|swap with the next",
+        "then DISCONNECT|swap with RELEASE.*",
     ),
 ]

@@ -33,12 +33,6 @@ RULES = [
         "drop",
     ),
     Rule(
-        "a callee may ring first",
-        "TS 34.229-1 15.6.2 lets the user deflect while being informed of the call.",
-        "terminal 100 INVITE",
-        "alter status",
-    ),
-    Rule(
         "Content-Length is optional over UDP",
         "RFC 3261 18.3: without it, the body ends with the datagram.",
         ".*",
@@ -69,12 +63,6 @@ RULES = [
         "alter Max-Forwards",
     ),
     Rule(
-        "the text of a Reason is free",
-        "RFC 3326 2: reason-text is optional.",
-        ".*",
-        "(delete|alter) Reason;text",
-    ),
-    Rule(
         "the purpose ends with the INVITE",
         "The flows of TS 103 975 CUG_U01_001 to 003 show only the terminal's request.",
         "terminal ACK",
@@ -91,7 +79,7 @@ RULES = [
         "the purpose names only the cug element",
         "TS 103 975 CUG_U01_001 to 003 name no media, route, display address or disposition in the INVITE.",
         "terminal INVITE",
-        "(delete|alter) sdp body.*|(delete|alter) (Route|To).*|.* Content-Disposition.* of cug body",
+        "(delete|alter) (sdp body|Route|To).*|double Route|.* Content-Disposition.* of cug body",
         "103975/CUG_U01_.*",
     ),
 ]

@@ -51,7 +51,7 @@ def test_a_retry_with_new_credentials_does_not_mend_a_mutant():
 
 
 def test_a_swap_counts_only_if_the_next_message_comes():
-    swap = variant("100 INVITE#1", "swap with the next")
+    swap = variant("100 INVITE#1", "swap with 486 INVITE#1")
     assert sent(swap, TRYING, REFUSAL) == ([[], [REFUSAL, TRYING]], True)
     assert sent(swap, TRYING) == ([[]], False)
 
@@ -118,7 +118,7 @@ def test_each_rule_cites_a_text_and_the_manual_names_its_file(pytestconfig):
         ("403 INVITE#1", "drop", True, pb.VERDICT_NOT_APPLICABLE, trials.ERROR),
         ("403 INVITE#1", "drop", False, pb.VERDICT_FAIL, trials.NOT_APPLIED),
         ("100 INVITE#1", "drop", True, pb.VERDICT_PASS, trials.EXCUSED),
-        ("100 INVITE#1", "swap with the next", False, pb.VERDICT_FAIL, trials.NO_SUCH_ORDER),
+        ("100 INVITE#1", "swap with 486 INVITE#1", False, pb.VERDICT_FAIL, trials.NO_SUCH_ORDER),
         (EVERY_MESSAGE, "folded headers", True, pb.VERDICT_PASS, trials.PASSED),
         (EVERY_MESSAGE, "folded headers", True, pb.VERDICT_INCONCLUSIVE, trials.FAILED),
     ],
