@@ -51,6 +51,10 @@ def mutants(data: bytes) -> Changes[bytes]:
     for change, fields in text.field_mutants(request.fields):
         if change not in ("delete Host", "double Host"):  # The HTTP library sends just one.
             yield change, bytes(replace(request, fields=fields))
+    credentials = request.get("Authorization")
+    for value in re.finditer(r'(\w+)="([^"]*)"', credentials):
+        bare = credentials.replace(value[0], f"{value[1]}={value[2]}", 1)
+        yield f"unquote Authorization;{value[1]}", bytes(request.with_field("Authorization", bare))
     if request.body:
         yield "delete body", bytes(request.with_body(b""))
         yield "double body", bytes(request.with_body(request.body * 2))

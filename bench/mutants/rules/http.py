@@ -57,9 +57,15 @@ RULES = [
     ),
     Rule(
         "opaque is no part of the digest",
-        "RFC 2617 3.2.1 says that a client should return it. A wrong one is a finding.",
+        "RFC 2617 3.2.1 says that a client should return it. Its absence is a finding.",
         "terminal (GET|PUT|bootstrap)",
-        "(delete|alter) Authorization;opaque",
+        "delete Authorization;opaque",
+    ),
+    Rule(
+        "uri needs no quotes",
+        "The grammar of RFC 2617 3.2.2 has none around it. Their absence is a finding.",
+        "terminal (GET|PUT|bootstrap)",
+        "unquote Authorization;uri",
     ),
     Rule(
         "the BSF needs no product token",

@@ -10,6 +10,7 @@ from typing import ClassVar
 from sslab.v1.tap_pb2 import AUTHENTICATION_ACCEPTED, AUTHENTICATION_REFUSED
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
 from sslab_cases.benches.registrar import Registrar
+from sslab_cases.messages.credentials import check_composition
 from sslab_cases.messages.http import CHATTER, NAMESPACES, REQUEST, WRITE, HttpReader, own_write
 from sslab_cases.messages.simservs import rules
 from sslab_cases.messages.simservs.expectations import Activation, Judge
@@ -201,6 +202,7 @@ class UtBench(Bench):
             received = f"{refused.name} with credentials that the {refused.event.service} service refused"
             reason = refused.message.outcome.reason
             raise Failure(reason, expected=expected, received=received, event=refused.event)
+        check_composition(self._requests, self.finding)
         if self._requests and not accepted and not self.ledger.device_error:
             last = self._requests[-1].message.response
             raise Failure(

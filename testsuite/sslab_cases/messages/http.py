@@ -12,7 +12,7 @@ from sslab.protocols.simservs.names import CP, OCP, SS
 from sslab.v1.hss_pb2 import Subscriber
 from sslab.v1.tap_pb2 import PROTOCOL_HTTP, Outcome, WireEvent
 from sslab_runner.entries import Entry
-from sslab_runner.templates import ABSENT, Field, Matcher, Row, Template
+from sslab_runner.templates import Field, Matcher, Row, Template
 from sslab_runner.verdicts import Inconclusive
 
 UT = "Ut"
@@ -110,8 +110,8 @@ def _was_repaired(entry: Entry) -> bool:
 
 
 NAMESPACES = Row(
-    Field("an element outside its namespace", _misplaced_element),
-    ABSENT,
-    "RFC 4745 13; the lab stored it in the right one, which another server would not",
+    Field("an element", _misplaced_element),
+    Matcher("in the namespace that its schema gives it", lambda misplaced, entry: misplaced is None),
+    "RFC 4745 13; the lab moved it to its own namespace, which another server would not",
     _was_repaired,
 )

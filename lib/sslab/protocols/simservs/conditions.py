@@ -17,19 +17,22 @@ class Identity(NamedTuple):
     user: str
     """A number is its digits alone."""
     domain: str
+    is_global: bool = False
+    """Whether it is a number with a plus sign. The same digits without one are another number."""
 
     @classmethod
     def of(cls, uri: str) -> "Identity":
         match = _ADDRESS.fullmatch(uri.strip())
         user, domain = (unquote(match[1]), (match[2] or "").lower()) if match else (uri, "")
         if re.fullmatch(r"\+?[0-9().-]+", user):
-            user = re.sub("[^0-9]", "", user)
+            return cls(re.sub("[^0-9]", "", user), domain, user.startswith("+"))
         return cls(user, domain)
 
     def names(self, other: "Identity") -> bool:
         """A number with no domain, as in a tel URI, is that number anywhere."""
         anywhere = self.user.isdigit() and not (self.domain and other.domain)
-        return self.user == other.user and (anywhere or self.domain == other.domain)
+        same_user = (self.user, self.is_global) == (other.user, other.is_global)
+        return same_user and (anywhere or self.domain == other.domain)
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,8 @@ def _repair(body: bytes, top: Node, usage: Usage, findings: list[str]) -> bytes:
             and node.resolve(customary[home]) in (None, home)
             and not _in_extension(node.parent, usage, extensions)
         ):
-            findings.append(f"the body has elements of {home} without their prefix")
+            how = "without their prefix" if node.resolve("") else "in no namespace"
+            findings.append(f"the body has elements of {home} {how}")
             splices += node.add_prefix(customary[home])
             if not node.resolve(customary[home]):
                 undeclared[customary[home]] = home

@@ -4,6 +4,8 @@ import asyncio
 
 import pytest
 
+from sslab.protocols.simservs.names import SS
+from sslab.v1.tap_pb2 import PROTOCOL_SIP, WireEvent
 from sslab_cases.api import (
     DIVERSION,
     INCOMING_BARRING,
@@ -15,13 +17,14 @@ from sslab_cases.api import (
     EffectBench,
     HangUp,
     deactivated,
+    diversion,
     incoming_barring,
     rule,
 )
 from sslab_cases.messages.simservs.rules import anonymous, document
 from sslab_cases.messages.simservs.wanted import Wanted
 from tests.cases.ut.cases import ICB_ANONYMOUS
-from tests.support.offline_ut import TARGET, OfflineBench
+from tests.support.offline_ut import TARGET, OfflineBench, judge_documents
 
 ON = document(incoming_barring(rule(anonymous(), allow=False))).decode()
 OFF = document(incoming_barring(rule(anonymous(), deactivated(), allow=False))).decode()
@@ -60,6 +63,46 @@ async def test_a_write_outside_the_steps_fails_unless_it_precedes_them(moment, s
     bench.ledger.strict = strict
     judged = await bench.judge(procedure)
     assert (judged.verdict, judged.failed_step) == ("fail" if step else "pass", step)
+
+
+async def test_a_call_during_a_case_fails_it():
+    invite = b"INVITE sip:bob@h SIP/2.0\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\n\r\n"
+
+    async def act(bench, action):
+        await obeys(bench, action)
+        sent = {"protocol": PROTOCOL_SIP, "service": "cscf", "subscriber": "alice", "received": True}
+        bench.wire.record(WireEvent(payload=invite, peer="alice", **sent))
+
+    judged = await OfflineBench(act).judge(ICB_ANONYMOUS)
+    assert judged.verdict == "fail"
+    assert "INVITE" in judged.reason
+
+
+async def test_a_wrong_target_is_named_once_with_its_invisible_characters():
+    async def act(bench, action):
+        bench.put(document(diversion(rule(forward_to=TARGET + "\xa0"))).decode())
+
+    async def procedure(ut):
+        async with ut.step("1", "on"):
+            await ut.ask(Activate("cfu"))
+            await ut.expect_rule(DIVERSION, when=None, forward_to=TARGET)
+
+    judged = await OfflineBench(act).judge(procedure)
+    assert judged.reason == f"rule1 forwards to {TARGET}<U+00A0>, not to {TARGET}"
+
+
+@pytest.mark.parametrize(
+    ("off", "words"),
+    [
+        (ON.replace('active="true"', f'xmlns:ss="{SS}" ss:active="false"'), "wrote active with a prefix"),
+        (OFF.replace("<rule-deactivated/>", '<rule-deactivated xmlns=""/>'), "in no namespace"),
+    ],
+)
+async def test_a_name_in_the_wrong_namespace_is_named(off, words):
+    judged = await judge_documents(ICB_ANONYMOUS, ON, off)
+    assert judged.verdict == "fail"
+    assert words in judged.reason
+    assert not any("their prefix" in each for each in judged.findings)
 
 
 async def test_a_device_that_never_stops_writing_fails():

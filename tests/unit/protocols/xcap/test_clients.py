@@ -78,7 +78,7 @@ def test_cp_is_stripped_from_selector_and_body():
 def test_ss_is_stripped_from_a_document_that_uses_it():
     xcap = Client(f'<ss:simservs xmlns:ss="{SS}"><ss:communication-waiting/></ss:simservs>')
     response = xcap.put("simservs/communication-waiting", '<communication-waiting active="false"/>')
-    assert response.findings == (f"the body has elements of {SS} without their prefix",)
+    assert response.findings == (f"the body has elements of {SS} in no namespace",)
     assert (
         xcap.text == f'<ss:simservs xmlns:ss="{SS}"><ss:communication-waiting active="false"/></ss:simservs>'
     )

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
-from sslab_cases.messages.simservs.rules import DIVERSION, Condition, other_identity
-from sslab_cases.messages.simservs.stored import BOOLEANS, Rule
+from sslab_cases.messages.simservs.rules import DIVERSION, OUTGOING_BARRING, Condition, other_identity
+from sslab_cases.messages.simservs.stored import BOOLEANS, Rule, visible
 from sslab_cases.messages.simservs.targets import Party
 from sslab_runner.verdicts import Inconclusive
 
@@ -20,6 +20,7 @@ _MEDIA = {"voice": {"audio"}, "video": {"audio", "video"}, "silent video": {"vid
 _EXCLUSIVE = frozenset(map(Condition, ("busy", "no-answer", "not-reachable", "not-registered")))
 _CHILDREN = {"cp:identity": ("cp:one", "cp:many"), "cp:many": ("cp:except",)}
 _STRANGER = "a stranger"
+_ELSEWHERE = "elsewhere.invalid"
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,15 @@ class Trial:
     states: frozenset[Condition]
     """The conditions that hold, of those that depend on neither the party nor the media."""
 
+    outgoing: bool = False
+
     def __str__(self) -> str:
-        party = _STRANGER if self.party.user == _STRANGER else self.party
-        states = f" under {''.join(sorted(map(str, self.states)))}" if self.states else ""
-        return f"a {self.kind} call with {party}{states}"
+        party = str(self.party)
+        if self.party.user == _STRANGER:
+            party = "any other party" if self.outgoing else "any other caller"
+            party += "" if self.party.domain == _ELSEWHERE else f" at {self.party.domain}"
+        states = f" that meets {''.join(sorted(map(str, self.states)))}" if self.states else ""
+        return f"a {self.kind} call {'to' if self.outgoing else 'from'} {party}{states}"
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class Difference:
     wanted: Outcome
 
     def __str__(self) -> str:
-        return f"{self.trial} is {self.actual}, and should be {self.wanted}"
+        return visible(f"{self.trial} would be {self.actual}, but should be {self.wanted}")
 
 
 class Evaluation:
@@ -66,6 +72,7 @@ class Evaluation:
 
     def __init__(self, service: str, party_of: Callable[[str], Party]) -> None:
         self._diverts = service == DIVERSION
+        self._outgoing = service == OUTGOING_BARRING
         self._party_of = party_of
 
     def difference(self, actual: Sequence[Rule], wanted: Sequence[Rule]) -> Difference | None:
@@ -120,13 +127,14 @@ class Evaluation:
     def _trials(self, actual: Sequence[Rule], wanted: Sequence[Rule]) -> Iterator[Trial]:
         conditions = [each for rule in (*wanted, *actual) for each in rule.criteria]
         named = [pair for each in conditions for element in each.walk() for pair in element.attributes]
-        parties = [Party(_STRANGER, "elsewhere.invalid")]
+        parties = [Party(_STRANGER, _ELSEWHERE)]
         parties += [Party(_STRANGER, value.lower()) for key, value in named if key == "domain"]
         parties += [self._party_of(value) for key, value in named if key == "id"]
         due, written = ([_states(rule) for rule in rules] for rules in (wanted, actual))
         both = [one | other for one, other in product(due, written) if len((one | other) & _EXCLUSIVE) < 2]
         states = dict.fromkeys([*due, frozenset(), *written, *both])
-        return (Trial(*each) for each in product(_MEDIA, dict.fromkeys(parties), states))
+        calls = product(_MEDIA, dict.fromkeys(parties), states)
+        return (Trial(kind, party, holding, self._outgoing) for kind, party, holding in calls)
 
 
 def _allows(rule: Rule) -> set[bool | None]:

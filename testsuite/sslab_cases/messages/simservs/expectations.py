@@ -11,7 +11,7 @@ from functools import cache, partial
 from sslab_cases.messages.simservs import stored
 from sslab_cases.messages.simservs.effects import UNTOUCHED, Difference, Evaluation
 from sslab_cases.messages.simservs.rules import DIVERSION, Condition, deactivated
-from sslab_cases.messages.simservs.stored import BOOLEANS, NOT_RESTRICTED, Rule, Service
+from sslab_cases.messages.simservs.stored import BOOLEANS, NOT_RESTRICTED, Rule, Service, visible
 from sslab_cases.messages.simservs.targets import Party, may_be, party_of
 from sslab_cases.messages.simservs.wanted import (
     RULE_DEACTIVATED,
@@ -62,7 +62,9 @@ class Judge:
         expected = "; or ".join(map(_in_words, options))
         service = _required(document, name, expected)
         if not service.active:
-            raise Failure(f"<{name}> is not active", expected=expected, received=str(service))
+            raise Failure(
+                f"<{name}> is not active{service.stray_switch}", expected=expected, received=str(service)
+            )
         # The option that the device came nearest to gives the most useful reason.
         option = max(options, key=lambda each: sum(bool(self._rules_for(one, service.live)) for one in each))
         own, companions = _apart(service.live, option, beside)
@@ -79,7 +81,8 @@ class Judge:
         expected = "; or ".join(_WAYS[way] for way in by)
         service = one_service(document, activation.service, expected)
         for problem in self._deactivation_problems(service, activation, by, intact):
-            raise Failure(problem, expected=expected, received=str(service or "no such element"))
+            reason = problem + (service.stray_switch if service else "")
+            raise Failure(reason, expected=expected, received=str(service or "no such element"))
         if service and service.active:
             companions = _apart(service.live, activation.option, activation.beside)[1]
             self._check_the_rest(service, activation.option, companions)
@@ -102,7 +105,9 @@ class Judge:
         if not any(wanted.acts for wanted in option):
             yield from filter(None, [form])
         elif difference := self._difference(service.name, own, option):
-            yield f"{form}, so {difference}" if form and own else form or str(difference)
+            # A wrong target says by itself what becomes of the call.
+            says_all = not own or (difference.actual.targets and " forwards to " in form)
+            yield form if form and says_all else f"{form}, so {difference}" if form else str(difference)
         for wanted in option:
             yield from _twins(self._rules_for(wanted, own))
         yield from _twins(companions)
@@ -249,9 +254,8 @@ def check_switch(document: bytes, name: str, *, on: bool) -> None:
     if name.endswith("-restriction"):
         expected += " and presentation-restricted" if on else f" or {NOT_RESTRICTED}"
     if (service := _required(document, name, expected)).switched_on != on:
-        raise Failure(
-            f"the service is {'off' if on else 'still on'}", expected=expected, received=str(service)
-        )
+        reason = f"the service is {'off' if on else 'still on'}{service.stray_switch}"
+        raise Failure(reason, expected=expected, received=str(service))
 
 
 def check_timer(document: bytes, seconds: int) -> None:
@@ -314,7 +318,7 @@ def _in_words(option: Option) -> str:
 
 
 def _targets(rule: Rule) -> str:
-    return " and ".join(rule.values("forward-to", "target")) or "nobody"
+    return visible(" and ".join(rule.values("forward-to", "target"))) or "nobody"
 
 
 def _plain(address: str) -> str:

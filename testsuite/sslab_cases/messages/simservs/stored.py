@@ -102,6 +102,17 @@ class Service:
         """For a service without rules."""
         return bool(self.active) and self.setting("default-behaviour") != NOT_RESTRICTED
 
+    @property
+    def stray_switch(self) -> str:
+        """To add to a reason, if the device wrote `active` in a namespace. Otherwise empty."""
+        for name in map(etree.QName, self.unknown_attributes):
+            if name.localname == "active":
+                return (
+                    f"; the device wrote active with a prefix, in the namespace {name.namespace}, "
+                    "which makes it another attribute: write it with no prefix"
+                )
+        return ""
+
     def setting(self, name: str) -> str | None:
         return next((each.text for each in self.settings if each.name == name), None)
 
@@ -121,6 +132,11 @@ def services(document: bytes, name: str) -> list[Service]:
         )
         for element in (xml.parse(document).iterfind(f"{{{SS}}}{name}") if document else ())
     ]
+
+
+def visible(text: str) -> str:
+    """With the code point in place of each character that cannot be seen."""
+    return "".join(each if each.isprintable() else f"<U+{ord(each):04X}>" for each in text)
 
 
 def live_rules(found: Iterable[Service]) -> list[Rule]:
