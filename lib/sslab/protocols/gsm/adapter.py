@@ -3,13 +3,14 @@
 pycrate is imported on first use, a module at a time. Its decoding inside layer 3 elements stays
 off: it misreads a Reject, drops all components but the first, and after one bad Facility decodes
 no other. Its ASN.1 types keep the last value in themselves, so one lock guards them.
+It takes about a millisecond to build a message, and most recur, so recent results are kept.
 """
 
 import importlib
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from sslab.protocols.gsm.errors import CodingError
@@ -19,6 +20,7 @@ Values = dict[str, Any]
 
 _LAYER3_MODULES = {"MM": "TS24008_MM", "CC": "TS24008_CC", "SS": "TS24080_SS"}
 _asn1_lock = threading.Lock()
+_RECENT = 512
 
 
 @cache
@@ -79,6 +81,11 @@ def _layer3_class(name: str) -> Any:
 
 def write_layer3(name: str, values: Values) -> bytes:
     """What follows the two octets of the header."""
+    return _write_layer3(name, **values)
+
+
+@lru_cache(_RECENT, typed=True)
+def _write_layer3(name: str, /, **values: Any) -> bytes:
     with _contained("it cannot be written"):
         message = _layer3_class(name)(val={key: _fitting(value) for key, value in values.items()})
         if strays := values.keys() - {element._name for element in message._content}:
@@ -86,7 +93,8 @@ def write_layer3(name: str, values: Values) -> bytes:
         return bytes(message.to_bytes()[2:])
 
 
-def read_layer3(name: str, data: bytes) -> tuple[Values, list[str]]:
+@lru_cache(_RECENT)
+def read_layer3(name: str, data: bytes) -> tuple[Mapping[str, Any], tuple[str, ...]]:
     """The elements, and the tags of those that are unknown or repeated."""
     with _contained("it cannot be read"):
         message = _layer3_class(name)()
@@ -98,7 +106,7 @@ def read_layer3(name: str, data: bytes) -> tuple[Values, list[str]]:
             if hasattr(element, "_IE_stat") and not element.get_trans():
                 values.setdefault(element._name, element[-1].get_val())
         strays = [element._name[3:] for element in message._content if element._name.startswith("_T_")]
-        return values, [tag.lower() for tag in strays]
+        return values, tuple(tag.lower() for tag in strays)
 
 
 def write_sccp(kind: int, values: Values) -> bytes:
@@ -142,7 +150,8 @@ def write_bssmap(elements: Mapping[int, bytes]) -> bytes:
         )
 
 
-def read_bssmap(data: bytes) -> dict[int, bytes]:
+@lru_cache(_RECENT)
+def read_bssmap(data: bytes) -> Mapping[int, bytes]:
     bssmap, reader = _module("TS48008_BSSMAP"), _reader(data)
     elements: dict[int, bytes] = {}
     with _contained("it cannot be read"):

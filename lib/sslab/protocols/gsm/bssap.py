@@ -1,5 +1,6 @@
 """BSSAP: a mobile's layer 3 message in transit (DTAP), or a BSSMAP message between BSC and MSC."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sslab.protocols.gsm import adapter
@@ -193,7 +194,7 @@ def decode(data: bytes) -> Message:
         raise CodingError(f"{title(cls)}: {error}") from None
 
 
-def _read(cls: type[Bssmap], elements: dict[int, bytes]) -> Bssmap:
+def _read(cls: type[Bssmap], elements: Mapping[int, bytes]) -> Bssmap:
     values = read_fields(cls, _layout(cls), elements)
     if missing := [name for name in values if name in _MANDATORY and values[name] is None]:
         raise CodingError(f"its {missing[0]} is missing")

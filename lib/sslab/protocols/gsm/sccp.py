@@ -1,6 +1,7 @@
 """The SCCP messages of the A interface. A reference is a number of 24 bits; `data` is BSSAP."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 from sslab.protocols.gsm import adapter
 from sslab.protocols.gsm.errors import CodingError
@@ -97,6 +98,7 @@ _TYPES = {cls: kind for kind, cls in _CLASSES.items()}
 _NUMBERS = {"source": "SrcLocalRef", "destination": "DstLocalRef"}
 _OCTETS = {"called": "CalledPartyAddr", "calling": "CallingPartyAddr", "data": "Data"}
 _CONNECTION_ORIENTED = 2
+_DT1_HEAD = 7
 
 
 def _parameters(cls: type[Message]) -> dict[str, str]:
@@ -104,7 +106,17 @@ def _parameters(cls: type[Message]) -> dict[str, str]:
     return {each.name: names[each.name] for each in fields(cls)}
 
 
+def _write_dt1(message: Data) -> bytes | None:
+    """Most messages are DT1, whose usual form needs no pycrate: unsegmented, with its data next."""
+    if not (0 < len(message.data) <= 255 and 0 <= message.destination < 1 << 24):
+        return None
+    head = bytes([_TYPES[Data], *message.destination.to_bytes(3), 0, 1, len(message.data)])
+    return head + message.data
+
+
 def encode(message: Message) -> bytes:
+    if isinstance(message, Data) and (usual := _write_dt1(message)):
+        return usual
     values = {name: getattr(message, field) for field, name in _parameters(type(message)).items()}
     if isinstance(message, ConnectionRequest | ConnectionConfirm | InactivityTest):
         values["ProtocolClass"] = _CONNECTION_ORIENTED
@@ -112,6 +124,12 @@ def encode(message: Message) -> bytes:
 
 
 def decode(data: bytes) -> Message:
+    usual = Data(int.from_bytes(data[1:4]), data[_DT1_HEAD:])
+    return usual if _write_dt1(usual) == data else _decode(data)
+
+
+@lru_cache(maxsize=256)  # The device, the judge and the report each read the same message.
+def _decode(data: bytes) -> Message:
     if not data:
         raise CodingError("the SCCP message is empty")
     if data[0] not in _CLASSES:

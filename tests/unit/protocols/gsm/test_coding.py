@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sslab.protocols import aka
-from sslab.protocols.gsm import bssap, cc, ipa, l3, mm, rr, sccp, ss
+from sslab.protocols.gsm import adapter, bssap, cc, ipa, l3, mm, rr, sccp, ss
 from sslab.protocols.gsm.elements import Identity, IdentityType, Lai
 from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.summary import summary
@@ -198,6 +198,13 @@ tis = st.sampled_from([*range(7), *range(8, 15)])
 )
 def test_sccp_round_trip(message):
     assert sccp.decode(sccp.encode(message)) == message
+
+
+@given(references, st.binary(min_size=1, max_size=255))
+def test_dt1_is_coded_as_pycrate_codes_it(reference, payload):
+    coded = adapter.write_sccp(0x06, {"DstLocalRef": reference, "Data": payload})
+    assert sccp.encode(sccp.Data(reference, payload)) == coded
+    assert sccp.decode(coded) == sccp.Data(reference, payload)
 
 
 @given(
