@@ -24,7 +24,8 @@ run: .venv/installed-run ## Run the cases, without Docker (ARGS='34.229-1/*', OU
 
 # A file stays with one worker, because several of these files judge all their rows in one fixture.
 test: .venv/installed-test ## Run the quick tests, which need only Python (ARGS='-k xcap', JOBS=3, THOROUGH=1)
-	$(PYTEST) --dist loadfile -o testpaths='tests/unit tests/services tests/cases' -m 'not postgres' $(ARGS)
+	$(PYTEST) --dist loadfile --no-loadscope-reorder \
+		-o testpaths='tests/cases tests/services tests/unit' -m 'not postgres' $(ARGS)
 
 test-rest: .venv/installed-test ## Run what test-all adds to test: interop, system and Kubernetes tests
 	$(PYTEST) --dist worksteal -m 'not quick' $(ARGS)

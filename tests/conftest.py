@@ -3,7 +3,7 @@
 import fcntl
 import gc
 import os
-from contextlib import AsyncExitStack, ExitStack, closing
+from contextlib import AsyncExitStack, ExitStack, closing, nullcontext
 from pathlib import Path
 
 import pytest
@@ -11,19 +11,24 @@ from hypothesis import settings
 
 from sslab.service.store import open_database
 from sslab_cases import CASES
+from sslab_cli.process import YOUNG_OBJECTS
 from sslab_runner import health
 from sslab_runner.catalogue import select
 from sslab_runner.lab import LabClient
 from sslab_runner.leases import leased, new_subscription
 from sslab_runner.run import Run
 from tests.support.depth import THOROUGH
-from tests.support.lab import RunningLab
+from tests.support.lab import RunningLab, memory_folder
 from tests.support.observers import Unobserved
 from tests.support.tools import in_quick_tier
 
 EXAMPLES = 100 if THOROUGH or os.environ.get("CI") else 40
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    gc.set_threshold(YOUNG_OBJECTS)  # As the command does.
 
 
 def pytest_itemcollected(item):
@@ -43,9 +48,12 @@ def pytest_runtest_setup(item):
 
 
 def pytest_collection_modifyitems(items):
-    """A file with a test marked `alone` comes last, when the other workers are running out of work."""
+    """Unit tests are short, and fill the end of a run, when the workers are running out of work.
+
+    Only a file with a test marked `alone` comes later.
+    """
     last = {item.path for item in items if item.get_closest_marker("alone")}
-    items.sort(key=lambda item: item.path in last)
+    items.sort(key=lambda item: (item.path in last, item.nodeid.startswith("tests/unit/")))
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -66,24 +74,27 @@ def pytest_runtest_protocol(item):
 def _patient_health_checks():
     """The other workers can hold this one up, which must not turn the `fail` that it expects into `error`.
 
-    It lasts for the session, because fixtures of a module run cases too.
+    It lasts for the session, because fixtures of a module run cases too. Since no stall counts, the regular
+    checks can be rare; the one before each `fail` stays.
     """
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(health, "STALL", 60)
+        patch.setattr(health, "INTERVAL", 30)
         yield
 
 
 @pytest.fixture(scope="session")
-def lab(tmp_path_factory):
-    """A running lab with the demo subscribers."""
-    with RunningLab(tmp_path_factory.mktemp("lab")) as running:
+def lab():
+    """A running lab with the demo subscribers. Its databases are in memory, where a commit costs little."""
+    with memory_folder() as data, RunningLab(Path(data)) as running:
         yield running
 
 
 @pytest.fixture
-async def client(lab):
-    """The lab's control port."""
-    async with LabClient.connect(lab["control"]) as connected:
+async def client(lab, request):
+    """The lab's control port. The quick tests make no traces, unless `judge` is asked for spans."""
+    traced = not request.node.get_closest_marker("quick")
+    async with LabClient.connect(lab["control"], traced=traced) as connected:
         yield connected
 
 
@@ -124,14 +135,15 @@ def replicas(databases):
 
 
 @pytest.fixture
-def judge(client):
+def judge(lab, client):
     """`await judge(case, device)` gives the CaseReport of a case or a case id; spans only if asked for."""
 
     async def run_one(case, device=None, spans=False):
-        run = await Run.start(client, device, Unobserved())
-        await run.judge_all(select(CASES, [case]) if isinstance(case, str) else [case])
-        if spans:
-            await run.fetch_spans()
+        async with LabClient.connect(lab["control"]) if spans else nullcontext(client) as connected:
+            run = await Run.start(connected, device, Unobserved())
+            await run.judge_all(select(CASES, [case]) if isinstance(case, str) else [case])
+            if spans:
+                await run.fetch_spans()
         (report,) = run.reports
         return report
 

@@ -1,9 +1,11 @@
 """A lab of real processes, started as a user starts it."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from sslab.config.labfile import Ports
@@ -17,6 +19,12 @@ def sslab(*arguments, **options):
     return subprocess.run(
         [*SSLAB, *map(str, arguments)], capture_output=True, text=True, timeout=150, **options
     )
+
+
+def memory_folder():
+    """A temporary folder in memory if there is room, which a container may not have; otherwise on disk."""
+    roomy = os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30
+    return tempfile.TemporaryDirectory(prefix="sslab-", dir="/dev/shm" if roomy else None)
 
 
 class RunningLab:

@@ -186,7 +186,7 @@ def side_by_side(lab, judges):
             async with places:
                 return await each(client)
 
-        async with LabClient.connect(lab["control"]) as client:
+        async with LabClient.connect(lab["control"], traced=False) as client:
             return await asyncio.gather(*(judge(client, each) for each in judges.values()))
 
     return dict(zip(judges, asyncio.run(judge_all()), strict=True))

@@ -12,7 +12,7 @@ from tests.cases.isdn.gateways import case_id, run, verdict
 @pytest.fixture(scope="module")
 def reports(lab):
     async def run_all():
-        async with LabClient.connect(lab["control"]) as client:
+        async with LabClient.connect(lab["control"], traced=False) as client:
             return await run(client, ["U*", "N*", "*"], jobs=12)
 
     return asyncio.run(run_all())

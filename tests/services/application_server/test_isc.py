@@ -7,6 +7,7 @@ import aiohttp
 import pytest
 
 from sslab.protocols.cug import Body
+from tests.support.depth import THOROUGH
 from tests.support.lab import DOMAIN
 from tests.support.parties import Scscf, cug_of, verdict
 from tests.support.services import SALES, bar, incoming, member, outgoing
@@ -70,7 +71,7 @@ async def test_a_change_over_xcap_governs_the_very_next_call(lab, user):
     url = lab.url("xcap", f"{path}/~~/simservs/incoming-communication-barring/@active")
 
     async with aiohttp.ClientSession(middlewares=[login]) as http:
-        for turn in range(200):
+        for turn in range(200 if THOROUGH else 20):
             barred = turn % 2
             async with http.put(
                 url, data=f'"{barred}"', headers={"Content-Type": "application/xcap-att+xml"}
