@@ -13,10 +13,16 @@ RULES = [
         rf"{_ANY_CHANGE} ({_UNNAMED})\b.*",
     ),
     Rule(
-        "provisional responses are free",
-        "No flow of TS 103 975 shows one that goes to the caller.",
+        "the server's own provisional responses are free",
+        "No flow of TS 103 975 shows one. RFC 3261 16.7 binds a proxy only to pass the callee's on.",
+        "server (100|181) INVITE",
+        f"drop|alter status|{_ANY_CHANGE} Contact.*|alter To;tag",
+    ),
+    Rule(
+        "a provisional response may come at any time",
+        "No flow of TS 103 975 shows one that goes to the caller, and UDP may reorder it.",
         r"server 1\d\d INVITE",
-        f"drop|alter status|swap with .*|send before .*|{_ANY_CHANGE} Contact.*|alter To;tag",
+        "swap with .*|send before .*",
     ),
     Rule(
         "messages of different transactions have no order",
@@ -31,22 +37,22 @@ RULES = [
         r"(send before|swap with) ([14]\d\d )?INVITE#\d+",
     ),
     Rule(
-        "To does not route a call",
-        "RFC 3261 8.1.1.2: it names the logical recipient, and no purpose of TS 103 975 names it.",
+        "a proxy names itself in its Via",
+        "RFC 3261 18.2.1: a response goes to the address that the request came from, whatever the host.",
         "server INVITE",
-        "alter To (user|host)",
-    ),
-    Rule(
-        "a B2BUA has its own end of each dialog",
-        "RFC 3261 6: it is a user agent on both sides, so it chooses its own Contact, tag and Via.",
-        "server (200 )?INVITE",
-        rf"alter (Contact (user|host)|To;tag|Via host)|{_ANY_CHANGE} Via\.\d.*|double Via",
+        "alter Via host",
     ),
     Rule(
         "the Route has done its work",
         "RFC 3261 8.1.2: the request has reached the S-CSCF, and no purpose follows it further.",
-        "server (INVITE|ACK|CANCEL)",
+        "server (ACK|CANCEL)",
         "(delete|double) Route(;lr)?|alter Route user",
+    ),
+    Rule(
+        "a proxy may add to the route",
+        "RFC 3261 16.6 step 6 lets it push Routes ahead of those that it got.",
+        "server INVITE",
+        "double Route",
     ),
     Rule(
         "an ACK or a CANCEL goes one hop",
@@ -73,9 +79,9 @@ RULES = [
         f"{_ANY_CHANGE} Reason",
     ),
     Rule(
-        "CANCEL is optional",
-        "The flows of TS 103 975 CUG_N12_007 to 009 and 013 to 015 show none.",
+        "a CANCEL need not give its reason",
+        "RFC 3326 2 makes Reason optional, and no flow of TS 103 975 shows a CANCEL.",
         "server CANCEL",
-        f"drop|{_ANY_CHANGE} Reason.*",
+        f"{_ANY_CHANGE} Reason.*",
     ),
 ]

@@ -58,8 +58,8 @@ RULES = [
     ),
     Rule(
         "any hop count will do",
-        "RFC 3261 8.1.1.6 only recommends 70.",
-        ".*",
+        "RFC 3261 8.1.1.6 only recommends 70 to the sender of a new request. A proxy's INVITE is none.",
+        "(?!server INVITE).*",
         "alter Max-Forwards",
     ),
     Rule(

@@ -151,6 +151,11 @@ def drop(message):
     return False
 
 
+def screening(edit):
+    """Forwards the call, and edits the responses."""
+    return forwards(None, screen=lambda response: not edit(response))
+
+
 def renumber(message):
     message.set("CSeq", f"99 {message.cseq[1]}")
 
@@ -164,7 +169,7 @@ def move_the_via(message):
 
 
 def misroute(message):
-    message.set("Route", "<sip:elsewhere.example;lr>")
+    message.push("Route", "<sip:elsewhere.example;lr>")
 
 
 def move_the_caller(message):

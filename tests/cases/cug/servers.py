@@ -123,7 +123,7 @@ async def proxy(script, name):
 
 
 @asynccontextmanager
-async def b2bua(name):
+async def b2bua(name, offer=lambda given: given.replace(b"s=-", b"s=anchored"), answers_first=False):
     """It diverts on busy. Each leg is a call of its own, with SDP of the server's own."""
     server, target = Endpoint("sip:as@b2bua.invalid"), target_of(name)
     await server.listen("127.0.0.1:9", "udp")
@@ -133,11 +133,14 @@ async def b2bua(name):
 
         def leg(to, data):
             sdp = [part for part in body.parts(incoming.invite) if part.content_type == "application/sdp"]
-            anchored = [sdp[0]._replace(content=sdp[0].content.replace(b"s=-", b"s=anchored"))]
+            anchored = [sdp[0]._replace(content=own)] if (own := offer(sdp[0].content)) else []
             caller = incoming.invite.get("P-Asserted-Identity")
             headers = [("Route", incoming.invite.values("Route")[1]), ("From", caller)]
             headers.append(("P-Asserted-Identity", caller))
-            return server.call(to, headers=headers, parts=cug.replaced(anchored, data)).final()
+            call = server.call(to, headers=headers, parts=cug.replaced(anchored, data))
+            if answers_first:
+                incoming.answer()
+            return call.final()
 
         final = await leg(incoming.invite.target, WITHIN if served.params["sescase"] == "orig" else None)
         if final.status == 486:

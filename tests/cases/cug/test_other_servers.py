@@ -47,6 +47,7 @@ from tests.cases.cug.scripts import (
     renumber,
     replies,
     retag,
+    screening,
     stays_silent,
     takes_the_audio_away,
     two_pass,
@@ -56,6 +57,7 @@ from tests.cases.cug.servers import WITHIN, b2bua, case_id, proxy, server_file
 ANOTHER = cug.GroupCall(*OTHER.value)
 OPEN = cug.GroupCall(*HOME.value, True)
 UNCHANGED = cug.part(WITHIN).content.decode()
+OWN_CONTACT = ("Contact", f"<{ROOM}>")
 TIMER = 1.5
 """Seconds after which the scripts' timers run out. The no-reply timer is cut to this too."""
 
@@ -123,7 +125,8 @@ WRONG = [
     ("N03_009", once_answered(lambda invite, tag: invite.forward(None, to=ELSEWHERE)), "3", "acted again"),
     ("N03_009", once_answered(lambda invite, tag: invite.request_to_caller("BYE", tag)), "3", "acted again"),
     ("N03_009", once_answered(lambda invite, tag: also_replies(403)(invite)), "3", "acted again"),
-    ("N03_009", once_answered(takes_the_audio_away), "3", "re-INVITE has SDP"),
+    ("N03_009", forwards(None, headers=[("Max-Forwards", 70)]), "2", "Max-Forwards: 70"),
+    ("N03_009", screening(retag), "3", "To tag: another"),
     ("N08_001", forwards(ANOTHER), "2", "0490-00B2"),
     ("N08_001", forwards(OPEN), "2", "indicator 10"),
     ("N08_001", forwards(cug.Operation(5)), "2", "index 5"),
@@ -135,7 +138,7 @@ WRONG = [
     ("N11_001", focus(answers(None)), "2", "no Contact"),
     ("N11_001", focus(answers(ROOM, parts=[])), "2", "no SDP"),
     ("N11_001", focus(in_turn(answers(ROOM), also_replies(403))), "2", "acted again"),
-    ("N12_004", forwards(WITHIN, headers=[("Max-Forwards", 0)]), "1", "cannot be routed on"),
+    ("N12_004", forwards(WITHIN, headers=[("Max-Forwards", 0), OWN_CONTACT]), "1", "cannot be routed on"),
     ("N12_004", two_pass(divert), "2", "not for the callee"),
     ("N12_004", two_pass(rejects(403, 87)), "2", "not sent on to the callee"),
     ("N12_004", two_pass(after(0, divert)), "3", "before the callee had refused"),
@@ -158,6 +161,8 @@ WRONG = [
     ("N12_007", two_pass(cancels), "3", "s timer ran out"),
     ("N12_007", two_pass(editing("ACK", drop, after(TIMER, divert))), "5", "487 response was not"),
     ("N12_007", one_pass(after(TIMER, in_turn(divert, divert), WITHIN)), "5", "before the callee had"),
+    ("N12_007", two_pass(editing("CANCEL", drop, after(TIMER, divert))), "5", "not cancelled"),
+    ("N12_016", two_pass(editing("SIP/2.0 180", drop, diverts)), "3", "180 was not passed on"),
     ("N12_009", two_pass(after(0, rejects(403, 87))), "3", "s timer ran out"),
     ("N12_010", two_pass(forwards(None)), "2", "callee was offered"),
     ("N12_010", two_pass(rejects(480)), "3", "not sent on to the target"),
@@ -205,6 +210,7 @@ UNDECIDED = [
     ("N03_009", editing("INVITE", misroute, forwards(None)), "Route: sip:elsewhere.example"),
     ("N03_009", editing("INVITE", move_the_caller, forwards(None)), "@elsewhere.example"),
     ("N03_009", offer_with(b"sendrecv", b"inactive"), "inactive"),
+    ("N03_009", once_answered(takes_the_audio_away), "re-INVITE has SDP"),
     ("N06_003", forwards(WITHIN), "prose allows"),
     ("N11_001", forwards(), "created no conference"),
     ("N11_001", focus(answers(ELSEWHERE)), "conference in Contact"),
@@ -284,6 +290,22 @@ async def test_a_b2bua_passes(judge, name):
         result = (await judge(case_id(name), server_file(server.address))).result
     assert result.verdict == VERDICT_PASS, result.reason
     assert ["rewritten SDP" in each for each in result.findings] == [True]
+
+
+async def test_a_b2bua_does_not_fail_for_what_binds_only_a_proxy(judge):
+    async def run(**habits):
+        async with b2bua("N09_006", **habits) as server:
+            result = (await judge(case_id("N09_006"), server_file(server.address))).result
+        return result.verdict, result.reason
+
+    delayed, transcoded, hasty = await asyncio.gather(
+        run(offer=lambda given: None),
+        run(offer=lambda given: given.replace(b"PCM", b"X")),
+        run(answers_first=True),
+    )
+    assert delayed == (VERDICT_PASS, "")
+    assert (transcoded[0], "only G.711" in transcoded[1]) == (VERDICT_INCONCLUSIVE, True)
+    assert (hasty[0], "before the callee had answered" in hasty[1]) == (VERDICT_INCONCLUSIVE, True)
 
 
 async def test_an_ack_between_two_passes_goes_back_to_the_server(judge):

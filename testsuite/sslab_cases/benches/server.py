@@ -1,7 +1,7 @@
 """An application server under test, the lab's own or somebody else's, with the suite on its ISC port."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import ClassVar
 
@@ -22,7 +22,8 @@ from sslab_devices.reference.sip import IncomingCall
 from sslab_devices.reference.sip.calls import DISCARD_PORT
 from sslab_runner.bench import Bench
 from sslab_runner.entries import Entry
-from sslab_runner.templates import Template
+from sslab_runner.templates import Finding, Template
+from sslab_runner.templates import Row as TemplateRow
 from sslab_runner.verdicts import Ending, Failure, Inconclusive
 
 QUIET = 0.5
@@ -64,7 +65,7 @@ class ServerBench(Bench):
         )
         self.ledger.read_with(isc.IscReader())
         self.ledger.tolerate(*CHATTER)
-        self.ledger.tolerate(*isc.ROUTINE, within=isc.CALL)
+        self.ledger.tolerate(*isc.routine(self.for_others(Inconclusive)), within=isc.CALL)
         if self.own:
             await self._provision()
         await self.connect()
@@ -93,8 +94,22 @@ class ServerBench(Bench):
         try:
             self.ledger.claim(entry, template)
         except Inconclusive as doubt:
-            self.doubts.append((self.steps[-1], doubt))
+            self.rule(doubt)
         return entry
+
+    def judge(self, entry: Entry, checks: Iterable[TemplateRow]) -> None:
+        """Holds a message to further rows, and claims nothing."""
+        for deviation in filter(None, (each.deviation(entry) for each in checks)):
+            self.rule(deviation)
+
+    def rule(self, deviation: Ending) -> None:
+        """Raises a failure. A finding or a doubt is recorded, and the case goes on."""
+        if isinstance(deviation, Finding):
+            self.finding(deviation.reason)
+        elif isinstance(deviation, Inconclusive):
+            self.doubts.append((self.steps[-1], deviation))
+        else:
+            raise deviation
 
     async def conclude(self) -> None:
         """Ends a case whose last step has watched the server. Raises the first doubt, at its step."""

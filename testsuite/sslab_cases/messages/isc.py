@@ -1,7 +1,7 @@
 """What an application server sends on ISC: its reader, and the templates that hold in every case.
 
 A proxy keeps one Call-ID through all its passes and a B2BUA makes new ones, so the ledger takes all legs of a
-case's calls as one dialog, `CALL`. The ROUTINE messages may come in it at any time. Each of the others is a
+case's calls as one dialog, `CALL`. The `routine` messages may come in it at any time. Each of the others is a
 *decision*, such as an INVITE sent on or a final response, and a step must claim it.
 """
 
@@ -108,6 +108,14 @@ def _has_audio(description: sdp.Description) -> bool:
     return any(stream.type == "audio" and stream.port and has_g711(stream) for stream in description.media)
 
 
+def _declines_audio(description: sdp.Description) -> bool:
+    return [stream.port for stream in description.media if stream.type == "audio"] == [0]
+
+
+def has_sdp(entry: Entry) -> bool:
+    return description_in(entry) is not None
+
+
 def _flows_both_ways(description: sdp.Description) -> bool:
     """A stream that waits for its preconditions may be inactive until they are met."""
     return any(
@@ -135,6 +143,12 @@ SDP = Field("SDP", description_in, _show_streams)
 FROM, ASSERTED, CONTACT, ROUTE = map(_addresses, ("From", "P-Asserted-Identity", "Contact", "Route"))
 ONE_CONTACT = satisfying("one SIP URI", lambda uris: len(uris) == 1 and uris[0].host)
 AUDIO = Row(SDP, satisfying("audio in one of the caller's codecs", _has_audio), "RFC 3264 5, 6.1")
+READABLE_SDP = Row(SDP, Matcher("one description, or none", lambda found, entry: True), "RFC 4566 5")
+ANSWERED_AUDIO = Row(
+    SDP,
+    satisfying("audio in a codec of the offer", lambda found: _has_audio(found) or _declines_audio(found)),
+    "RFC 3261 13.2.1, RFC 3264 6",
+)
 TWO_WAY = Matcher("audio in both directions", lambda found, entry: not found or _flows_both_ways(found))
 
 
@@ -180,7 +194,7 @@ def _companion(method: str, clause: str) -> Template:
 INVITE = sip.request("INVITE").but(
     Row(sip.TO_TAG, ABSENT, "RFC 3261 8.1.1.2"),
     Row(CONTACT, ONE_CONTACT, "RFC 3261 8.1.1.8"),
-    AUDIO,
+    READABLE_SDP,
     *CUG_ROWS,
 )
 REFUSAL = sip.response(range(300, 700), "INVITE").but(
@@ -189,16 +203,18 @@ REFUSAL = sip.response(range(300, 700), "INVITE").but(
 ANSWER = sip.response(200, "INVITE").but(Row(CONTACT, ONE_CONTACT, "RFC 3261 12.1.1"))
 CANCEL = _companion("CANCEL", "RFC 3261 9.1")
 ACK = _companion("ACK", "RFC 3261 17.1.1.3").but(Row(sip.TO_TAG, PRESENT, "RFC 3261 17.1.1.3"))
-_STILL_AUDIO = replace(AUDIO, when=lambda entry: SDP.read(entry) is not None)
 
-ROUTINE = (
-    sip.response(range(100, 200), "INVITE"),
-    ACK,
-    *map(sip.request, ("PRACK", "INFO")),
-    *(sip.request(method).but(_STILL_AUDIO) for method in ("UPDATE", "re-INVITE")),
-    *(sip.response(range(100, 700), method) for method in ("CANCEL", "PRACK")),
-)
-"""They decide nothing about the call, but must be well formed."""
+
+def routine(without_audio: type[Ending]) -> tuple[Template, ...]:
+    """These messages decide nothing about the call, but must be well formed."""
+    still_audio = replace(AUDIO, when=has_sdp, otherwise=without_audio)
+    return (
+        sip.response(range(100, 200), "INVITE"),
+        ACK,
+        *map(sip.request, ("PRACK", "INFO")),
+        *(sip.request(method).but(READABLE_SDP, still_audio) for method in ("UPDATE", "re-INVITE")),
+        *(sip.response(range(100, 700), method) for method in ("CANCEL", "PRACK")),
+    )
 
 
 def narrowed(template: Template, holds: Callable[[Entry], bool]) -> Template:

@@ -17,6 +17,7 @@ from sslab_cases.messages.cug_rows import (
     Terminating,
 )
 from sslab_cases.procedures import cug_checks as checks
+from sslab_cases.procedures import cug_legs as legs
 from sslab_runner.entries import Entry
 from sslab_runner.templates import ABSENT, Field, Row, one_of
 from sslab_runner.verdicts import Failure, Inconclusive
@@ -79,6 +80,7 @@ async def sends_nothing_on(bench: ServerBench, number: int) -> None:
     """The last step of a call that must be rejected."""
     async with bench.step(str(number), "it sends nothing on"):
         await checks.expect_nothing(bench, "the server acted again once it had rejected the call")
+        await legs.expect_legs_ended(bench)
         await checks.expect_acks(bench)
 
 
@@ -92,6 +94,7 @@ async def answered(bench: ServerBench, number: int, invite: Entry) -> None:
         bench.start_timeout()
         await checks.expect_answer(bench, Failure, "the call was not put through")
         await checks.expect_nothing(bench, "the server acted again once the call was answered")
+        await legs.expect_legs_ended(bench)
         await checks.expect_acks(bench)
         await checks.expect_confirmed(bench, callee)
 
@@ -110,7 +113,7 @@ async def _dial_focus(bench: ServerBench, role: Role, uri: str, sent: Request | 
     """A server may reach its own focus by way of the S-CSCF."""
     await bench.call(role, uri, sent)
     if (invite := await bench.decision()) and invite.name == "INVITE":
-        bench.bring_back(bench.claim(invite, checks.callers_invite(bench)), uri)
+        bench.bring_back(checks.claim_invite(bench, invite), uri)
 
 
 def _contact(answer: Entry) -> Uri:

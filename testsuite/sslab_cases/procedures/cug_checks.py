@@ -3,14 +3,18 @@
 import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
+from sslab.protocols.sip import sdp
+from sslab.protocols.sip.body import parts
 from sslab.protocols.sip.uri import Uri
 from sslab_cases.benches.server import ServerBench
-from sslab_cases.messages import isc, sip
+from sslab_cases.messages import isc, isc_proxy, sip
 from sslab_cases.messages.cug_body import CUG_BODY, CugBody, network_form
 from sslab_cases.messages.cug_rows import Forwarded, Interlock, Rejected, Request, Role
 from sslab_cases.messages.isc import status_of
+from sslab_cases.procedures import cug_legs as legs
 from sslab_devices.reference.sip import IncomingCall
 from sslab_runner.entries import Entry
 from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, one_of, satisfying
@@ -79,10 +83,21 @@ async def expect_invite(bench: ServerBench, role: Role, cug_rows: Sequence[Row])
         raise _wrong_decision(bench, f"the call was not sent on to the {whom}", expected, invite)
     if not is_for(bench, invite, role):
         raise ending(Failure, f"the call is not for the {whom}", expected, invite)
-    return bench.claim(invite, callers_invite(bench).but(*cug_rows))
+    return claim_invite(bench, invite, *cug_rows)
 
 
-def callers_invite(bench: ServerBench) -> Template:
+def claim_invite(bench: ServerBench, invite: Entry, *cug_rows: Row) -> Entry:
+    """A proxy must keep the caller's offer. A B2BUA may make its own, or leave that to the callee."""
+    proxied = bench.own or isc_proxy.duty(invite, Inconclusive) is Failure
+    bench.claim(invite, _callers_invite(bench, isc.AUDIO if proxied else isc.READABLE_SDP).but(*cug_rows))
+    bench.judge(invite, isc_proxy.request_rows(invite, bench.for_others(Inconclusive)))
+    playable = replace(isc.AUDIO, clause="the suite's users have only G.711", otherwise=Inconclusive)
+    if isc.has_sdp(invite) and (unplayable := playable.deviation(invite)):
+        raise unplayable
+    return invite
+
+
+def _callers_invite(bench: ServerBench, offer: Row) -> Template:
     """No purpose names the SDP or the identities, but it is no longer the caller's call without them."""
 
     def is_caller(uris: list[Uri]) -> bool:
@@ -106,11 +121,12 @@ def callers_invite(bench: ServerBench) -> Template:
     another_call, respelt = bench.for_others(Inconclusive), bench.for_others(Finding)
     rewritten = Field(
         "rewritten SDP",
-        lambda entry: (sdp := isc.SDP.read(entry)) and (sdp if bytes(sdp) != bench.offer else None),
+        lambda entry: (own := isc.SDP.read(entry)) and (own if bytes(own) != bench.offer else None),
         isc.SDP.show,
     )
     return isc.INVITE.but(
-        *_audio(bench),
+        offer,
+        _two_way(bench),
         Row(isc.ROUTE, Matcher("the S-CSCF, or none", leads_back), READING, otherwise=another_call),
         Row(isc.ASSERTED, the_caller, READING, asserts, another_call),
         Row(isc.FROM, the_caller, READING, lambda entry: not asserts(entry), another_call),
@@ -143,8 +159,10 @@ async def expect_answer(bench: ServerBench, verdict: type[Ending], reason: str, 
         raise ending(verdict, reason, "200 OK", answer)
     earlier = (each for each in bench.ledger.entries if each.request is answer.request and each is not answer)
     answered_early = any(each.message.body and "RSeq" in each.message for each in earlier)
-    audio = () if answered_early and not answer.message.body else _audio(bench)
-    return bench.claim(answer, isc.ANSWER.but(*audio, *rows))
+    audio = () if answered_early and not answer.message.body else (isc.ANSWERED_AUDIO, _two_way(bench))
+    bench.claim(answer, isc.ANSWER.but(*audio, *rows))
+    legs.judge_forwarded(bench, answer)
+    return answer
 
 
 async def for_the_caller(bench: ServerBench, final: Template) -> Entry | None:
@@ -154,6 +172,8 @@ async def for_the_caller(bench: ServerBench, final: Template) -> Entry | None:
         if entry.request in concluded:
             raise ending(Failure, "an INVITE got a second final response", "nothing more", entry)
         concluded.append(bench.claim(entry, final).request)
+        if status_of(entry) == 200:
+            legs.judge_forwarded(bench, entry)
         bench.start_timeout()
     return entry
 
@@ -175,19 +195,39 @@ async def expect_acks(bench: ServerBench) -> None:
 
 
 async def expect_confirmed(bench: ServerBench, callee: IncomingCall) -> None:
-    """The callee's 200 gets its ACK (RFC 3261 13.2.2.4)."""
+    """The callee's 200 gets its ACK (RFC 3261 13.2.2.4), with the answer if the 200 made the offer."""
     try:
-        await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
+        ack = await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
     except TimeoutError:
         raise Failure("the 200 response was not acknowledged", expected="ACK", received="nothing") from None
+    if all(part.content_type != sdp.SDP for part in parts(callee.invite)):
+        acks = (each for each in bench.ledger.entries if each.from_sut and each.name == "ACK")
+        if entry := next((each for each in acks if each.message.get("Via") == ack.get("Via")), None):
+            bench.judge(entry, (isc.ANSWERED_AUDIO, _two_way(bench)))
 
 
 async def expect_nothing(bench: ServerBench, reason: str) -> None:
-    await bench.ledger.expect_none(reason, within=isc.CALL)
+    try:
+        await bench.ledger.expect_none(reason, within=isc.CALL)
+    except Failure as failure:
+        entry = next(each for each in bench.ledger.entries if each.event is failure.event)
+        if bench.own or not _open_to_a_b2bua(bench, entry):
+            raise
+        raise ending(Inconclusive, reason, "nothing", entry) from None
 
 
-def _audio(bench: ServerBench) -> tuple[Row, ...]:
-    return isc.AUDIO, Row(isc.SDP, isc.TWO_WAY, READING, otherwise=bench.for_others(Inconclusive))
+def _open_to_a_b2bua(bench: ServerBench, entry: Entry) -> bool:
+    """No text forbids a user agent to answer before the callee, or to end or transfer an answered call."""
+    earlier = (each for each in bench.ledger.entries if each.position < entry.position)
+    finals = [
+        status_of(each) for each in earlier if each.request is bench.passes[0] and status_of(each) >= 200
+    ]
+    allowed = ("200 INVITE",) if not finals else ("BYE", "REFER") if finals[0] == 200 else ()
+    return entry.name in allowed and not legs.is_proxy(bench)
+
+
+def _two_way(bench: ServerBench) -> Row:
+    return Row(isc.SDP, isc.TWO_WAY, READING, otherwise=bench.for_others(Inconclusive))
 
 
 def _wrong_decision(bench: ServerBench, reason: str, expected: str, entry: Entry | None) -> Ending:

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from sslab.v1.collector_pb2 import VERDICT_PASS, Step
 from sslab_cases.benches.server import ServerBench
-from sslab_cases.messages import isc
+from sslab_cases.messages import isc, isc_proxy, sip
 from sslab_cases.messages.cug_body import CUG_BODY, network_form
 from sslab_cases.messages.cug_rows import (
     CD,
@@ -29,6 +29,7 @@ from sslab_cases.messages.cug_rows import (
     request,
 )
 from sslab_cases.procedures import cug_checks as checks
+from sslab_cases.procedures import cug_legs as legs
 from sslab_cases.procedures.cug_calls import answered, sends_nothing_on
 from sslab_runner.bench import Bench
 from sslab_runner.entries import Entry
@@ -169,6 +170,7 @@ async def _trigger(bench: ServerBench, service: Service, offer: Entry) -> None:
     if service is CFNR:
         timer = f"the {NO_REPLY_TIMER} s timer ran out"
         await _wait_out(bench, offer, NO_REPLY_TIMER - TIMER_TOLERANCE, NO_REPLY_TIMER, timer)
+        await legs.expect_ringing_forwarded(bench)
         return
     if service is CFNRC:
         least, most = (own_least_silence(bench), LONGEST_SILENCE) if bench.own else (LEAST_SILENCE,) * 2
@@ -178,6 +180,7 @@ async def _trigger(bench: ServerBench, service: Service, offer: Entry) -> None:
     else:
         await checks.expect_nothing(bench, "the server acted before the callee had refused the call")
     if service is CD:
+        await legs.expect_ringing_forwarded(bench)
         callee.deflect(bench.parties[Role.TARGET].uri)
     else:
         callee.reject(486 if service is CFB else 408)
@@ -192,9 +195,20 @@ async def _wait_out(bench: ServerBench, offer: Entry, least: float, most: float,
         # From the caller's INVITE: a busy runner may read the offer late, but no timer starts before that.
         return (entry.event.time_unix_nano - invited) / 1e9
 
+    def ends_the_ringing(bye: Entry) -> bool:
+        """A user agent may end an early dialog with BYE (RFC 3261 15)."""
+        tags = {
+            each.message.to.tag for each in sip.history(bye) if each.request is offer and not each.from_sut
+        }
+        with suppress(ValueError):
+            return bye.message.to.tag in tags - {""} and waited(bye) >= least
+        return False
+
     invited = bench.passes[0].event.time_unix_nano
     in_time = isc.narrowed(isc.CANCEL, lambda cancel: cancel.request is offer and waited(cancel) >= least)
     bench.ledger.tolerate(in_time, within=isc.CALL)
+    if not isc_proxy.original_of(offer):
+        bench.ledger.tolerate(isc.narrowed(sip.request("BYE"), ends_the_ringing), within=isc.CALL)
     bench.start_timeout(most)
     if (entry := await bench.decision()) and waited(entry) < least:
         raise _TooEarly(
