@@ -91,10 +91,12 @@ def lab():
 
 
 @pytest.fixture
-async def client(lab, request):
-    """The lab's control port. The quick tests make no traces, unless `judge` is asked for spans."""
-    traced = not request.node.get_closest_marker("quick")
-    async with LabClient.connect(lab["control"], traced=traced) as connected:
+async def client(lab, request, monkeypatch):
+    """The lab's control port. The quick tests go without what only a report shows: traces and documents."""
+    quick = request.node.get_closest_marker("quick")
+    for bench in {case.bench for case in CASES if case.bench.shows_document} if quick else ():
+        monkeypatch.setattr(bench, "shows_document", False)
+    async with LabClient.connect(lab["control"], traced=not quick) as connected:
         yield connected
 
 
