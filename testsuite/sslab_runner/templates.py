@@ -12,6 +12,8 @@ from typing import Any, Self
 from sslab_runner.entries import Entry
 from sslab_runner.verdicts import Ending, Failure
 
+_MALFORMED = "a malformed "
+
 
 @dataclass(frozen=True)
 class Field:
@@ -50,7 +52,7 @@ class Row:
                 return None
             received = f"no {name}" if value is None else f"{name}: {self.field.show(value)}"
         except ValueError as error:
-            received = f"a malformed {name}: {error}"
+            received = f"{_MALFORMED}{name}: {error}"
         wanted = self.matcher.wanted if isinstance(self.matcher.wanted, str) else self.matcher.wanted(entry)
         return self.otherwise(
             f"the {entry.name} has {received} ({self.clause})",
@@ -80,7 +82,12 @@ class Template:
         return replace(self, finding=finding)
 
     def deviations(self, entry: Entry) -> Iterator[Ending]:
-        return (found for row in self.rows if (found := row.deviation(entry)))
+        """If the message fails, a row that could not read its field gives no finding: it may be absent."""
+        found = [each for row in self.rows if (each := row.deviation(entry))]
+        fails = any(isinstance(each, Failure) for each in found)
+        for each in found:
+            if not (fails and isinstance(each, Finding) and each.received.startswith(_MALFORMED)):
+                yield each
 
 
 def named(*names: str, rows: tuple[Row, ...] = ()) -> Template:

@@ -208,6 +208,16 @@ async def test_rows_are_overridden_conditional_or_only_findings(toy):
     assert toy.findings == ["the HELLO has value: 2 (spelling)"]
 
 
+async def test_an_unreadable_field_is_a_finding_only_if_the_message_does_not_fail(toy):
+    toy.comes("<a HELLO x", "<a HELLO x")
+    spelling = Row(VALUE, ABSENT, "spelling", otherwise=Finding)
+    with pytest.raises(Failure):
+        await toy.ledger.expect(HELLO.but(spelling, Row(VALUE, one_of(1), "requirement")))
+    assert toy.findings == []
+    await toy.ledger.expect(HELLO.but(spelling))
+    assert len(toy.findings) == 1
+
+
 async def test_a_broken_requirement_outranks_a_doubt(toy):
     toy.comes("<a HELLO 2")
     rows = Row(VALUE, ABSENT, "doubt", otherwise=Inconclusive), Row(VALUE, one_of(1), "requirement")
