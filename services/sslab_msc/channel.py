@@ -60,6 +60,10 @@ class Channel:
         self.on_end: Callable[[], None] = lambda: None
         """Called once, when nothing more can be said to the mobile."""
         self.on_gone: list[Callable[[], object]] = []
+        self.pause: Callable[[], float] = lambda: 0
+        """Seconds for which a message to the mobile is kept back."""
+        self._kept: list[tuple[sccp.Data, Outcome | None]] = []
+        self._pause_guard = Guard(timers)
         self._write = write
         self._guard = Guard(timers)
         self._tasks: set[asyncio.Task[None]] = set()
@@ -73,7 +77,21 @@ class Channel:
             wrapped = (
                 bssap.Dtap(l3.encode(message, uplink=False)) if isinstance(message, l3.Message) else message
             )
-            self._send_sccp(sccp.Data(self.far, bssap.encode(wrapped)), outcome)
+            self._kept.append((sccp.Data(self.far, bssap.encode(wrapped)), outcome))
+            if len(self._kept) > 1:
+                return
+            if isinstance(message, bssap.ClearCommand) or not (half := self.pause() / 2):
+                self.flush()
+            else:
+                # In two halves, so that an MSC that stood still reads what has come before it answers.
+                self._pause_guard.start(half, lambda: self._pause_guard.start(half, self.flush))
+
+    def flush(self) -> None:
+        """Sends what a pause has kept back."""
+        self._pause_guard.stop()
+        kept, self._kept = self._kept, []
+        for message, outcome in kept:
+            self._send_sccp(message, outcome)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Runs `work` until the channel ends."""
@@ -90,6 +108,7 @@ class Channel:
 
     def release(self) -> None:
         if self.phase in (Phase.OPEN, Phase.CLEARING):
+            self.flush()
             self._send_sccp(sccp.Released(self.far, self.own))
             self._enter(Phase.RELEASING)
             self._guard.start(CLEARING_SECONDS, self.drop)
@@ -102,6 +121,7 @@ class Channel:
         if self.phase is not Phase.GONE:
             self._enter(Phase.GONE)
             self._guard.stop()
+            self._pause_guard.stop()
             for forget in self.on_gone:
                 forget()
             self.trail.close()

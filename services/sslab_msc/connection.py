@@ -7,6 +7,7 @@ from sslab.protocols.gsm import bssap, cc, l3, mm, ss
 from sslab.protocols.gsm.elements import Lai, title
 from sslab.protocols.gsm.errors import CodingError
 from sslab.protocols.gsm.l3 import TI_FLAG, Protocol
+from sslab.protocols.gsm.segments import Reassembly
 from sslab_msc.calls import Call
 from sslab_msc.channel import Channel, Guard, Phase
 from sslab_msc.mobility import Mobility, Registers, Request
@@ -18,6 +19,8 @@ FIRST_MESSAGE_SECONDS = 10.0
 HANG_UP_SECONDS = 2.0
 """How long a mobile may take over its calls when the MSC is told to clear it."""
 
+_NUMBERED = (Protocol.CC, Protocol.MM, Protocol.SS)
+"""Their messages carry the send sequence number."""
 _MM_STATUS, _CC_STATUS, _RELEASE_COMPLETE = 0x31, 0x3D, 0x2A
 _CLEARING = {0x25: cc.Disconnect, 0x2D: cc.Release, _RELEASE_COMPLETE: cc.ReleaseComplete}
 """By message type. They clear a call even when their contents are broken."""
@@ -34,6 +37,8 @@ class ConnectionOwner(Registers, typing.Protocol):
 
     def is_held(self, name: str) -> bool: ...
 
+    def pause_for(self, name: str) -> float: ...
+
 
 class Connection:
     def __init__(self, channel: Channel, exchange: ConnectionOwner) -> None:
@@ -43,14 +48,20 @@ class Connection:
         """By the transaction identifier as the mobile sends it; oldest first."""
         self.transactions: dict[int, Transaction] = {}
         """Likewise; the one that the mobile spoke in last is last."""
+        self.segments = Reassembly()
+        self._last_numbered = b""
         self._exchange = exchange
         self._guard = Guard(channel.timers)
         self._guard.start(FIRST_MESSAGE_SECONDS, self.settle)
         channel.on_end = self._end
+        channel.pause = self._pause
 
-    def receive(self, data: bytes) -> None:
+    def receive(self, data: bytes, *, more: bool = False) -> None:
+        """With `more`, the data is a segment that another follows."""
         try:
-            message = bssap.decode(data)
+            if not (whole := self.segments.feed(data, more=more)):
+                return
+            message = bssap.decode(whole)
         except CodingError as error:
             self.channel.trail.note(str(error))
         else:
@@ -82,6 +93,9 @@ class Connection:
         if not self.calls:
             self.channel.clear()
 
+    def _pause(self) -> float:
+        return self._exchange.pause_for(self.mobility.subscriber.name) if self.mobility.subscriber else 0
+
     def _receive_bssap(self, message: bssap.Message) -> None:
         match message:
             case bssap.ClearComplete():
@@ -101,6 +115,10 @@ class Connection:
                 self.channel.trail.note(f"{title(type(message))} was not expected")
 
     def _receive_layer3(self, data: bytes) -> None:
+        if len(data) > 1 and data[0] & 0xF in _NUMBERED:
+            if data == self._last_numbered:
+                return  # The mobile repeats a message, with its number, after a change of channel.
+            self._last_numbered = data
         try:
             message = l3.decode(data, uplink=True)
         except CodingError as error:

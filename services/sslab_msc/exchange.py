@@ -53,6 +53,8 @@ class Exchange:
         self.tap = tap
         self.timers = timers
         self.bscs: list[Bsc] = []
+        self.pauses: dict[str, float] = {}
+        """Seconds, by subscriber."""
         self._connections: dict[str, Connection] = {}
         self._holds: dict[str, Timer] = {}
         self._pagings: dict[str, _Paging] = {}
@@ -70,6 +72,10 @@ class Exchange:
             if old:
                 old.channel.clear()
 
+    def pause_for(self, name: str) -> float:
+        """A pause needs a watcher, so one that was never ended slows nobody."""
+        return self.pauses[name] if name in self.pauses and self.tap.watching(name) else 0
+
     def is_held(self, name: str) -> bool:
         return name in self._holds
 
@@ -85,6 +91,12 @@ class Exchange:
         for transaction in list(connection.transactions.values()) if connection else ():
             if transaction.held:
                 transaction.release(cc.TEMPORARY_FAILURE)
+        self.flush(name)
+
+    def flush(self, name: str) -> None:
+        """Sends what a pause has kept back, since what a control sends does not wait."""
+        if connection := self.connection_of(name):
+            connection.channel.flush()
 
     def call(self, subscriber: Subscriber, caller: str) -> bool:
         """False if the mobile has as many calls as it can take."""
@@ -108,12 +120,14 @@ class Exchange:
         connections = self._claiming(name)
         for connection in connections:
             connection.hang_up()
+            connection.channel.flush()
         for connection in connections:
             await connection.channel.released.wait()
 
     async def remove(self, names: Sequence[str]) -> None:
         for name in names:
             self.end_hold(name)
+            self.pauses.pop(name, None)
             self._stop_paging(name)
             if connection := self.connection_of(name):
                 connection.hang_up()

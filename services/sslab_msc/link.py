@@ -6,6 +6,7 @@ from itertools import count
 
 from sslab.protocols.gsm import bssap, ipa, sccp
 from sslab.protocols.gsm.errors import CodingError
+from sslab.protocols.gsm.segments import has_more
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_msc.channel import Channel, Guard
 from sslab_msc.connection import Connection
@@ -123,12 +124,14 @@ class Link:
 
     def _deliver(self, connection: Connection, message: sccp.Message, frame: ipa.Frame) -> None:
         channel = connection.channel
-        channel.trail.received(frame)
+        more = has_more(frame.payload)
+        ends_segments = isinstance(message, sccp.Data) and connection.segments.begun and not more
+        channel.trail.received(frame, "SCCP DATA (the last segment)" if ends_segments else "")
         try:
             if isinstance(message, sccp.ConnectionRequest):
                 channel.confirm()
-            if isinstance(message, sccp.ConnectionRequest | sccp.Data) and message.data:
-                connection.receive(message.data)
+            if isinstance(message, sccp.ConnectionRequest | sccp.Data):
+                connection.receive(message.data, more=more)
             elif isinstance(message, sccp.Released):
                 channel.released_by_bsc()
             elif isinstance(message, sccp.ReleaseComplete):

@@ -12,6 +12,7 @@ from sslab_msc.records import DEFAULT_PASSWORD
 
 DEFAULT_HOLD_SECONDS, MAX_HOLD_SECONDS = 60.0, 3600.0
 MAX_FACILITY = 240
+MAX_PAUSE_SECONDS = 1.0
 
 
 class MobileServicer(MobileServiceServicer):
@@ -49,6 +50,14 @@ class MobileServicer(MobileServiceServicer):
         self._exchange.end_hold((await self._find(request.subscriber)).name)
         return pb.ReleaseAnswersResponse()
 
+    async def PauseAnswers(
+        self, request: pb.PauseAnswersRequest, context: Context
+    ) -> pb.PauseAnswersResponse:
+        if not 0 <= request.seconds <= MAX_PAUSE_SECONDS:
+            raise RpcError(Code.INVALID_ARGUMENT, f"a pause lasts from 0 to {MAX_PAUSE_SECONDS:g} s")
+        self._exchange.pauses[(await self._find(request.subscriber)).name] = request.seconds
+        return pb.PauseAnswersResponse()
+
     async def Answer(self, request: pb.AnswerRequest, context: Context) -> pb.AnswerResponse:
         if len(request.facility) > MAX_FACILITY:
             raise RpcError(Code.INVALID_ARGUMENT, f"a Facility holds up to {MAX_FACILITY} octets")
@@ -58,6 +67,7 @@ class MobileServicer(MobileServiceServicer):
         if not held:
             raise RpcError(Code.FAILED_PRECONDITION, f"{name} has no held transaction open")
         held[-1].send(request.facility, keep_open=request.keep_open)
+        self._exchange.flush(name)
         return pb.AnswerResponse()
 
     async def EnquireStatus(
@@ -68,6 +78,7 @@ class MobileServicer(MobileServiceServicer):
         if not (connection and connection.calls):
             raise RpcError(Code.FAILED_PRECONDITION, f"{name} has no call")
         next(iter(connection.calls.values())).enquire()
+        self._exchange.flush(name)
         return pb.EnquireStatusResponse()
 
     async def CallMobile(self, request: pb.CallMobileRequest, context: Context) -> pb.CallMobileResponse:
@@ -78,6 +89,7 @@ class MobileServicer(MobileServiceServicer):
             raise RpcError(Code.FAILED_PRECONDITION, f"the mobile of {subscriber.name} is not attached")
         if not self._exchange.call(subscriber, request.calling_number):
             raise RpcError(Code.RESOURCE_EXHAUSTED, f"{subscriber.name} has as many calls as a mobile can")
+        self._exchange.flush(subscriber.name)
         return pb.CallMobileResponse()
 
     async def ClearMobile(self, request: pb.ClearMobileRequest, context: Context) -> pb.ClearMobileResponse:

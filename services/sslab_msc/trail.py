@@ -30,9 +30,12 @@ class Trail:
         self._owner = subscriber
         self.flush()
 
-    def received(self, frame: ipa.Frame) -> None:
-        """The frame waits for its findings, until `flush` or the next frame that is sent."""
-        self._add(frame, received=True)
+    def received(self, frame: ipa.Frame, shown: str = "") -> None:
+        """The frame waits for its findings, until `flush` or the next frame that is sent.
+
+        `shown` is its summary, if the frame alone does not give one.
+        """
+        self._add(frame, received=True, shown=shown)
 
     def sending(self, frame: ipa.Frame, outcome: Outcome | None = None) -> None:
         self._add(frame, received=False, outcome=outcome)
@@ -48,7 +51,7 @@ class Trail:
             return
         for event in self._waiting:
             event.subscriber = event.peer = self._owner
-            event.summary = printable(summary(event.payload, uplink=event.received), 200)
+            event.summary = event.summary or printable(summary(event.payload, uplink=event.received), 200)
             self._tap.emit(event)
         self._waiting.clear()
 
@@ -64,7 +67,9 @@ class Trail:
             f"msc {name}", parent, trace.SpanKind.SERVER, record_exception=False
         )
 
-    def _add(self, frame: ipa.Frame, *, received: bool, outcome: Outcome | None = None) -> None:
+    def _add(
+        self, frame: ipa.Frame, *, received: bool, outcome: Outcome | None = None, shown: str = ""
+    ) -> None:
         findings, self._findings = self._findings, []
         unwatched = self._tap.idle if self._owner is None else not self._tap.watching(self._owner)
         if unwatched or len(self._waiting) >= MAX_UNOWNED:
@@ -78,6 +83,7 @@ class Trail:
                 source=self._far if received else self._own,
                 destination=self._own if received else self._far,
                 payload=bytes(frame),
+                summary=shown,
                 findings=findings,
                 outcome=outcome,
             )

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12sslab/v1/msc.proto\x12\x08sslab.v1\"&\n\x10GetMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"^\n\nMobileCall\x12\x16\n\x0etransaction_id\x18\x01 \x01(\r\x12\x19\n\x11mobile_originated\x18\x02 \x01(\x08\x12\r\n\x05state\x18\x03 \x01(\r\x12\x0e\n\x06number\x18\x04 \x01(\t\"\x9e\x01\n\x11GetMobileResponse\x12\x10\n\x08\x61ttached\x18\x01 \x01(\x08\x12\x11\n\tconnected\x18\x02 \x01(\x08\x12\x10\n\x08\x63iphered\x18\x03 \x01(\x08\x12#\n\x05\x63\x61lls\x18\x04 \x03(\x0b\x32\x14.sslab.v1.MobileCall\x12\x17\n\x0fss_transactions\x18\x05 \x01(\r\x12\x14\n\x0c\x61nswers_held\x18\x06 \x01(\x08\"9\n\x12HoldAnswersRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x01(\x01\"\x15\n\x13HoldAnswersResponse\"+\n\x15ReleaseAnswersRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x18\n\x16ReleaseAnswersResponse\"H\n\rAnswerRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x10\n\x08\x66\x61\x63ility\x18\x02 \x01(\x0c\x12\x11\n\tkeep_open\x18\x03 \x01(\x08\"\x10\n\x0e\x41nswerResponse\"*\n\x14\x45nquireStatusRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x17\n\x15\x45nquireStatusResponse\"?\n\x11\x43\x61llMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x16\n\x0e\x63\x61lling_number\x18\x02 \x01(\t\"\x14\n\x12\x43\x61llMobileResponse\"8\n\x12\x43learMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tach\x18\x02 \x01(\x08\"\x15\n\x13\x43learMobileResponse\"*\n\x14ResetPasswordRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x17\n\x15ResetPasswordResponse\"\x11\n\x0fListBscsRequest\"+\n\x03\x42sc\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x13\n\x0b\x63onnections\x18\x02 \x01(\r\"/\n\x10ListBscsResponse\x12\x1b\n\x04\x62scs\x18\x01 \x03(\x0b\x32\r.sslab.v1.Bsc2\xaf\x05\n\rMobileService\x12\x44\n\tGetMobile\x12\x1a.sslab.v1.GetMobileRequest\x1a\x1b.sslab.v1.GetMobileResponse\x12J\n\x0bHoldAnswers\x12\x1c.sslab.v1.HoldAnswersRequest\x1a\x1d.sslab.v1.HoldAnswersResponse\x12S\n\x0eReleaseAnswers\x12\x1f.sslab.v1.ReleaseAnswersRequest\x1a .sslab.v1.ReleaseAnswersResponse\x12;\n\x06\x41nswer\x12\x17.sslab.v1.AnswerRequest\x1a\x18.sslab.v1.AnswerResponse\x12P\n\rEnquireStatus\x12\x1e.sslab.v1.EnquireStatusRequest\x1a\x1f.sslab.v1.EnquireStatusResponse\x12G\n\nCallMobile\x12\x1b.sslab.v1.CallMobileRequest\x1a\x1c.sslab.v1.CallMobileResponse\x12J\n\x0b\x43learMobile\x12\x1c.sslab.v1.ClearMobileRequest\x1a\x1d.sslab.v1.ClearMobileResponse\x12P\n\rResetPassword\x12\x1e.sslab.v1.ResetPasswordRequest\x1a\x1f.sslab.v1.ResetPasswordResponse\x12\x41\n\x08ListBscs\x12\x19.sslab.v1.ListBscsRequest\x1a\x1a.sslab.v1.ListBscsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x12sslab/v1/msc.proto\x12\x08sslab.v1\"&\n\x10GetMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"^\n\nMobileCall\x12\x16\n\x0etransaction_id\x18\x01 \x01(\r\x12\x19\n\x11mobile_originated\x18\x02 \x01(\x08\x12\r\n\x05state\x18\x03 \x01(\r\x12\x0e\n\x06number\x18\x04 \x01(\t\"\x9e\x01\n\x11GetMobileResponse\x12\x10\n\x08\x61ttached\x18\x01 \x01(\x08\x12\x11\n\tconnected\x18\x02 \x01(\x08\x12\x10\n\x08\x63iphered\x18\x03 \x01(\x08\x12#\n\x05\x63\x61lls\x18\x04 \x03(\x0b\x32\x14.sslab.v1.MobileCall\x12\x17\n\x0fss_transactions\x18\x05 \x01(\r\x12\x14\n\x0c\x61nswers_held\x18\x06 \x01(\x08\"9\n\x12HoldAnswersRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x01(\x01\"\x15\n\x13HoldAnswersResponse\"+\n\x15ReleaseAnswersRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x18\n\x16ReleaseAnswersResponse\":\n\x13PauseAnswersRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x01(\x01\"\x16\n\x14PauseAnswersResponse\"H\n\rAnswerRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x10\n\x08\x66\x61\x63ility\x18\x02 \x01(\x0c\x12\x11\n\tkeep_open\x18\x03 \x01(\x08\"\x10\n\x0e\x41nswerResponse\"*\n\x14\x45nquireStatusRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x17\n\x15\x45nquireStatusResponse\"?\n\x11\x43\x61llMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x16\n\x0e\x63\x61lling_number\x18\x02 \x01(\t\"\x14\n\x12\x43\x61llMobileResponse\"8\n\x12\x43learMobileRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65tach\x18\x02 \x01(\x08\"\x15\n\x13\x43learMobileResponse\"*\n\x14ResetPasswordRequest\x12\x12\n\nsubscriber\x18\x01 \x01(\t\"\x17\n\x15ResetPasswordResponse\"\x11\n\x0fListBscsRequest\"+\n\x03\x42sc\x12\x0f\n\x07\x61\x64\x64ress\x18\x01 \x01(\t\x12\x13\n\x0b\x63onnections\x18\x02 \x01(\r\"/\n\x10ListBscsResponse\x12\x1b\n\x04\x62scs\x18\x01 \x03(\x0b\x32\r.sslab.v1.Bsc2\xfe\x05\n\rMobileService\x12\x44\n\tGetMobile\x12\x1a.sslab.v1.GetMobileRequest\x1a\x1b.sslab.v1.GetMobileResponse\x12J\n\x0bHoldAnswers\x12\x1c.sslab.v1.HoldAnswersRequest\x1a\x1d.sslab.v1.HoldAnswersResponse\x12S\n\x0eReleaseAnswers\x12\x1f.sslab.v1.ReleaseAnswersRequest\x1a .sslab.v1.ReleaseAnswersResponse\x12M\n\x0cPauseAnswers\x12\x1d.sslab.v1.PauseAnswersRequest\x1a\x1e.sslab.v1.PauseAnswersResponse\x12;\n\x06\x41nswer\x12\x17.sslab.v1.AnswerRequest\x1a\x18.sslab.v1.AnswerResponse\x12P\n\rEnquireStatus\x12\x1e.sslab.v1.EnquireStatusRequest\x1a\x1f.sslab.v1.EnquireStatusResponse\x12G\n\nCallMobile\x12\x1b.sslab.v1.CallMobileRequest\x1a\x1c.sslab.v1.CallMobileResponse\x12J\n\x0b\x43learMobile\x12\x1c.sslab.v1.ClearMobileRequest\x1a\x1d.sslab.v1.ClearMobileResponse\x12P\n\rResetPassword\x12\x1e.sslab.v1.ResetPasswordRequest\x1a\x1f.sslab.v1.ResetPasswordResponse\x12\x41\n\x08ListBscs\x12\x19.sslab.v1.ListBscsRequest\x1a\x1a.sslab.v1.ListBscsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,32 +45,36 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RELEASEANSWERSREQUEST']._serialized_end=454
   _globals['_RELEASEANSWERSRESPONSE']._serialized_start=456
   _globals['_RELEASEANSWERSRESPONSE']._serialized_end=480
-  _globals['_ANSWERREQUEST']._serialized_start=482
-  _globals['_ANSWERREQUEST']._serialized_end=554
-  _globals['_ANSWERRESPONSE']._serialized_start=556
-  _globals['_ANSWERRESPONSE']._serialized_end=572
-  _globals['_ENQUIRESTATUSREQUEST']._serialized_start=574
-  _globals['_ENQUIRESTATUSREQUEST']._serialized_end=616
-  _globals['_ENQUIRESTATUSRESPONSE']._serialized_start=618
-  _globals['_ENQUIRESTATUSRESPONSE']._serialized_end=641
-  _globals['_CALLMOBILEREQUEST']._serialized_start=643
-  _globals['_CALLMOBILEREQUEST']._serialized_end=706
-  _globals['_CALLMOBILERESPONSE']._serialized_start=708
-  _globals['_CALLMOBILERESPONSE']._serialized_end=728
-  _globals['_CLEARMOBILEREQUEST']._serialized_start=730
-  _globals['_CLEARMOBILEREQUEST']._serialized_end=786
-  _globals['_CLEARMOBILERESPONSE']._serialized_start=788
-  _globals['_CLEARMOBILERESPONSE']._serialized_end=809
-  _globals['_RESETPASSWORDREQUEST']._serialized_start=811
-  _globals['_RESETPASSWORDREQUEST']._serialized_end=853
-  _globals['_RESETPASSWORDRESPONSE']._serialized_start=855
-  _globals['_RESETPASSWORDRESPONSE']._serialized_end=878
-  _globals['_LISTBSCSREQUEST']._serialized_start=880
-  _globals['_LISTBSCSREQUEST']._serialized_end=897
-  _globals['_BSC']._serialized_start=899
-  _globals['_BSC']._serialized_end=942
-  _globals['_LISTBSCSRESPONSE']._serialized_start=944
-  _globals['_LISTBSCSRESPONSE']._serialized_end=991
-  _globals['_MOBILESERVICE']._serialized_start=994
-  _globals['_MOBILESERVICE']._serialized_end=1681
+  _globals['_PAUSEANSWERSREQUEST']._serialized_start=482
+  _globals['_PAUSEANSWERSREQUEST']._serialized_end=540
+  _globals['_PAUSEANSWERSRESPONSE']._serialized_start=542
+  _globals['_PAUSEANSWERSRESPONSE']._serialized_end=564
+  _globals['_ANSWERREQUEST']._serialized_start=566
+  _globals['_ANSWERREQUEST']._serialized_end=638
+  _globals['_ANSWERRESPONSE']._serialized_start=640
+  _globals['_ANSWERRESPONSE']._serialized_end=656
+  _globals['_ENQUIRESTATUSREQUEST']._serialized_start=658
+  _globals['_ENQUIRESTATUSREQUEST']._serialized_end=700
+  _globals['_ENQUIRESTATUSRESPONSE']._serialized_start=702
+  _globals['_ENQUIRESTATUSRESPONSE']._serialized_end=725
+  _globals['_CALLMOBILEREQUEST']._serialized_start=727
+  _globals['_CALLMOBILEREQUEST']._serialized_end=790
+  _globals['_CALLMOBILERESPONSE']._serialized_start=792
+  _globals['_CALLMOBILERESPONSE']._serialized_end=812
+  _globals['_CLEARMOBILEREQUEST']._serialized_start=814
+  _globals['_CLEARMOBILEREQUEST']._serialized_end=870
+  _globals['_CLEARMOBILERESPONSE']._serialized_start=872
+  _globals['_CLEARMOBILERESPONSE']._serialized_end=893
+  _globals['_RESETPASSWORDREQUEST']._serialized_start=895
+  _globals['_RESETPASSWORDREQUEST']._serialized_end=937
+  _globals['_RESETPASSWORDRESPONSE']._serialized_start=939
+  _globals['_RESETPASSWORDRESPONSE']._serialized_end=962
+  _globals['_LISTBSCSREQUEST']._serialized_start=964
+  _globals['_LISTBSCSREQUEST']._serialized_end=981
+  _globals['_BSC']._serialized_start=983
+  _globals['_BSC']._serialized_end=1026
+  _globals['_LISTBSCSRESPONSE']._serialized_start=1028
+  _globals['_LISTBSCSRESPONSE']._serialized_end=1075
+  _globals['_MOBILESERVICE']._serialized_start=1078
+  _globals['_MOBILESERVICE']._serialized_end=1844
 # @@protoc_insertion_point(module_scope)

@@ -51,6 +51,11 @@ class MobileServiceStub:
                 request_serializer=sslab_dot_v1_dot_msc__pb2.ReleaseAnswersRequest.SerializeToString,
                 response_deserializer=sslab_dot_v1_dot_msc__pb2.ReleaseAnswersResponse.FromString,
                 _registered_method=True)
+        self.PauseAnswers = channel.unary_unary(
+                '/sslab.v1.MobileService/PauseAnswers',
+                request_serializer=sslab_dot_v1_dot_msc__pb2.PauseAnswersRequest.SerializeToString,
+                response_deserializer=sslab_dot_v1_dot_msc__pb2.PauseAnswersResponse.FromString,
+                _registered_method=True)
         self.Answer = channel.unary_unary(
                 '/sslab.v1.MobileService/Answer',
                 request_serializer=sslab_dot_v1_dot_msc__pb2.AnswerRequest.SerializeToString,
@@ -104,6 +109,14 @@ class MobileServiceServicer:
 
     def ReleaseAnswers(self, request, context):
         """Ends the hold. The MSC releases the transactions that the holder left open.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PauseAnswers(self, request, context):
+        """While the tap watches the subscriber, the MSC keeps each of its own answers back for a moment and reads
+        on. A message that does not wait for the answer is then ahead of it on the tap.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -169,6 +182,11 @@ def add_MobileServiceServicer_to_server(servicer, server):
                     servicer.ReleaseAnswers,
                     request_deserializer=sslab_dot_v1_dot_msc__pb2.ReleaseAnswersRequest.FromString,
                     response_serializer=sslab_dot_v1_dot_msc__pb2.ReleaseAnswersResponse.SerializeToString,
+            ),
+            'PauseAnswers': grpc.unary_unary_rpc_method_handler(
+                    servicer.PauseAnswers,
+                    request_deserializer=sslab_dot_v1_dot_msc__pb2.PauseAnswersRequest.FromString,
+                    response_serializer=sslab_dot_v1_dot_msc__pb2.PauseAnswersResponse.SerializeToString,
             ),
             'Answer': grpc.unary_unary_rpc_method_handler(
                     servicer.Answer,
@@ -284,6 +302,33 @@ class MobileService:
             '/sslab.v1.MobileService/ReleaseAnswers',
             sslab_dot_v1_dot_msc__pb2.ReleaseAnswersRequest.SerializeToString,
             sslab_dot_v1_dot_msc__pb2.ReleaseAnswersResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PauseAnswers(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/sslab.v1.MobileService/PauseAnswers',
+            sslab_dot_v1_dot_msc__pb2.PauseAnswersRequest.SerializeToString,
+            sslab_dot_v1_dot_msc__pb2.PauseAnswersResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -42,6 +42,10 @@ class MobileServiceStub:
     """
     ReleaseAnswers: _grpc.UnaryUnaryMultiCallable[_msc_pb2.ReleaseAnswersRequest, _msc_pb2.ReleaseAnswersResponse]
     """Ends the hold. The MSC releases the transactions that the holder left open."""
+    PauseAnswers: _grpc.UnaryUnaryMultiCallable[_msc_pb2.PauseAnswersRequest, _msc_pb2.PauseAnswersResponse]
+    """While the tap watches the subscriber, the MSC keeps each of its own answers back for a moment and reads
+    on. A message that does not wait for the answer is then ahead of it on the tap.
+    """
     Answer: _grpc.UnaryUnaryMultiCallable[_msc_pb2.AnswerRequest, _msc_pb2.AnswerResponse]
     """Answers in the held transaction that the mobile spoke in last. FAILED_PRECONDITION when none is open."""
     EnquireStatus: _grpc.UnaryUnaryMultiCallable[_msc_pb2.EnquireStatusRequest, _msc_pb2.EnquireStatusResponse]
@@ -71,6 +75,10 @@ class MobileServiceAsyncStub(MobileServiceStub):
     """
     ReleaseAnswers: _aio.UnaryUnaryMultiCallable[_msc_pb2.ReleaseAnswersRequest, _msc_pb2.ReleaseAnswersResponse]  # type: ignore[assignment]
     """Ends the hold. The MSC releases the transactions that the holder left open."""
+    PauseAnswers: _aio.UnaryUnaryMultiCallable[_msc_pb2.PauseAnswersRequest, _msc_pb2.PauseAnswersResponse]  # type: ignore[assignment]
+    """While the tap watches the subscriber, the MSC keeps each of its own answers back for a moment and reads
+    on. A message that does not wait for the answer is then ahead of it on the tap.
+    """
     Answer: _aio.UnaryUnaryMultiCallable[_msc_pb2.AnswerRequest, _msc_pb2.AnswerResponse]  # type: ignore[assignment]
     """Answers in the held transaction that the mobile spoke in last. FAILED_PRECONDITION when none is open."""
     EnquireStatus: _aio.UnaryUnaryMultiCallable[_msc_pb2.EnquireStatusRequest, _msc_pb2.EnquireStatusResponse]  # type: ignore[assignment]
@@ -115,6 +123,16 @@ class MobileServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_msc_pb2.ReleaseAnswersResponse, _abc.Awaitable[_msc_pb2.ReleaseAnswersResponse]]:
         """Ends the hold. The MSC releases the transactions that the holder left open."""
+
+    @_abc_1.abstractmethod
+    def PauseAnswers(
+        self,
+        request: _msc_pb2.PauseAnswersRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_msc_pb2.PauseAnswersResponse, _abc.Awaitable[_msc_pb2.PauseAnswersResponse]]:
+        """While the tap watches the subscriber, the MSC keeps each of its own answers back for a moment and reads
+        on. A message that does not wait for the answer is then ahead of it on the tap.
+        """
 
     @_abc_1.abstractmethod
     def Answer(

@@ -8,7 +8,7 @@ import pytest
 from sslab.config.devicefile import DeviceFile, Ixit
 from sslab.config.sim import algorithm_of
 from sslab.protocols.aka import Usim
-from sslab.protocols.gsm import bssap, sccp
+from sslab.protocols.gsm import bssap, ipa, sccp
 from sslab.protocols.gsm.elements import Identity
 from sslab_cases import CASES
 from sslab_devices.actions import Mmi, Register
@@ -28,6 +28,7 @@ HELD = "lab/gsm/waiting-activate-rejected"
 STATUS, REGISTER, AUTHENTICATION_RESPONSE = 0x3D, 0x3B, 0x14
 DETACH = "050157{identity}"
 ERASE_CFU = "1b3b1c0da10b02010902010b3003040121"
+ERASE_CFNRC = "1b3b1c0da10b02010902010b300304012b"
 
 
 @pytest.fixture
@@ -65,17 +66,29 @@ def layer3(bsc, text):
     return bytes.fromhex(text.format(identity=f"{len(identity):02x}{identity.hex()}"))
 
 
+class Counting(Bsc):
+    """Numbers the messages anew, so that those which a test adds are in sequence."""
+
+    def send(self, message):
+        self._count = 0 if self._local is None else self._count
+        if message[0] & 0xF != 6:
+            message = bytes([message[0], message[1] & 0x3F | self._count % 4 << 6]) + message[2:]
+            self._count += 1
+        super().send(message)
+
+
 def adding(kind, *extras):
     """A BSC that sends these after each message of this type: layer 3 in hex, or BSSAP."""
 
-    class Adding(Bsc):
+    class Adding(Counting):
         def send(self, message):
             super().send(message)
             if message[1] & 0x3F == kind:
                 for extra in extras:
-                    self._send_on_connection(
-                        bssap.Dtap(layer3(self, extra)) if isinstance(extra, str) else extra
-                    )
+                    if isinstance(extra, str):
+                        super().send(layer3(self, extra))
+                    else:
+                        self._send_on_connection(extra)
 
     return Adding
 
@@ -90,6 +103,35 @@ def after_accept(extra):
                 self.send(layer3(self, extra))
 
     return Adding
+
+
+def hurrying(kind, after, early):
+    """A BSC whose mobile sends `early` right behind its message of type `after`, and not when it is due."""
+
+    class Hurrying(Counting):
+        def send(self, message):
+            if message[1] & 0x3F != kind:
+                super().send(message)
+            in_service = after != AUTHENTICATION_RESPONSE or self._terminal.mobile.in_call
+            if message[1] & 0x3F == after and in_service:
+                super().send(bytes.fromhex(early))
+
+    return Hurrying
+
+
+class RepeatingInSegments(Bsc):
+    def send(self, message):
+        super().send(message)
+        if message[0] & 0xF != 6:
+            super().send(message)
+
+    def _write(self, message):
+        if isinstance(message, sccp.Data):
+            first = bytearray(sccp.encode(sccp.Data(message.destination, message.data[:2])))
+            first[4] = 1
+            self._transport.write(bytes(ipa.Frame(ipa.SCCP, bytes(first))))
+            message = sccp.Data(message.destination, message.data[2:])
+        super()._write(message)
 
 
 class Refusing(Bsc):
@@ -127,6 +169,8 @@ async def test_a_message_that_no_step_allows_fails(run):
         (ERASURE, adding(REGISTER, ERASE_CFU), "18", "REGISTER"),
         (HELD, adding(REGISTER, ERASE_CFU), "3", "REGISTER"),
         (HELD, adding(REGISTER, "13050401a05e0481214365"), "3", "SETUP"),
+        (ERASURE, hurrying(REGISTER, AUTHENTICATION_RESPONSE, ERASE_CFNRC), "18", "REGISTER before that"),
+        (PAGED, hurrying(0x2A, 0x25, "832a"), "7", "RELEASE COMPLETE"),
         (UPDATE, after_accept(DETACH), "3", "IMSI DETACH"),
         (UPDATE, adding(AUTHENTICATION_RESPONSE, "051400000000"), "2", "AUTHENTICATION RESPONSE"),
     ]
@@ -139,7 +183,10 @@ async def test_a_message_that_no_step_allows_fails(run):
 async def test_chatter_passes(run):
     short_message = bssap.Dtap(bytes.fromhex("0904"), 3)
     chatter = adding(REGISTER, "063400", short_message, bssap.ClassmarkUpdate(b"\x57\x58\xa6"), "051b")
-    verdict, result = await run(ERASURE, chatter)
+    (verdict, result), (other, repeated) = await asyncio.gather(
+        run(ERASURE, chatter), run(ERASURE, RepeatingInSegments)
+    )
+    assert (other, list(repeated.findings)) == ("pass", []), repeated.reason
     assert verdict == "pass", result.reason
     assert "the mobile sent TMSI REALLOCATION COMPLETE, but got no TMSI" in result.findings
 

@@ -76,9 +76,10 @@ class Mobile:
         self.usim = aka.Usim(algorithm_of(subscription.sim))
         self.own = self.far = self.kc = None
         self.in_call = False
+        self.numbers = count(1)
 
     async def open(self, message):
-        self.own = next(self.bsc.references)
+        self.own, self.numbers = next(self.bsc.references), count(1)
         data = bssap.encode(bssap.CompleteLayer3(l3.encode(message, uplink=True)))
         self.bsc.send(sccp.ConnectionRequest(self.own, sccp.MSC_ADDRESS, sccp.BSC_ADDRESS, data))
         self.far = (await self.bsc.next(self.own)).source
@@ -86,6 +87,8 @@ class Mobile:
     def send(self, message):
         if isinstance(message, l3.Message):
             message = l3.encode(message, uplink=True)
+        if isinstance(message, bytes) and len(message) > 1 and message[0] & 0xF in (0x3, 0x5, 0xB):
+            message = bytes([message[0], message[1] | next(self.numbers) % 4 << 6]) + message[2:]
         self.bsc.send(
             sccp.Data(self.far, bssap.encode(bssap.Dtap(message) if isinstance(message, bytes) else message))
         )

@@ -5,11 +5,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sslab.protocols import rose
+from sslab.protocols.gsm.errors import CodingError
+from sslab.protocols.gsm.segments import Reassembly
 from sslab.v1.tap_pb2 import WireEvent
 from sslab_cases.lab.gsm.rows import ROWS
 from sslab_cases.messages import gsm_templates as gsm
 from sslab_cases.messages.gsm_indications import Answer, judge_indication
-from sslab_cases.messages.gsm_layer3 import Message
+from sslab_cases.messages.gsm_layer3 import Message, Numbering
 from sslab_runner.entries import Entry
 from sslab_runner.verdicts import Failure, Unobserved
 
@@ -34,8 +36,8 @@ def forwarding(members):
     return register("04012a830110" + members, "02010102010a")
 
 
-def deviations(template, data):
-    message = Message(data)
+def deviations(template, data, miscount=""):
+    message = Message(data, miscount=miscount)
     entry = Entry(WireEvent(), message.layout.name, message, True, None)
     return (
         {type(each).__name__ for each in template.deviations(entry)}
@@ -127,6 +129,33 @@ def test_a_damaged_message_gets_a_verdict_and_no_crash(sample, data):
     assert deviations(template, damaged) <= {"Failure", "Inconclusive", "Finding"}
 
 
+def test_a_broken_element_gives_no_findings_about_others():
+    assert "Finding" not in deviations(STATUS, bytes.fromhex("033d0802e09eca"))
+    assert deviations(ERASE, bytes.fromhex("0b3b1c10a10e02010102010b3003040129830110")) == {"Failure"}
+
+
+def test_the_send_sequence_number_counts_from_0_modulo_2_or_4():
+    for numbers in ["012301", "010101", "00", "1", "013", "01012", "01230101"]:
+        numbering = Numbering()
+        for at, number in enumerate(numbers):
+            message = Message(bytes([(3, 5, 11)[at % 3], int(number) << 6 | 0x3A]))
+            assert [numbering.repeats(each) for each in (message, Message(b"\x09\x04"), message)] == [
+                False,
+                False,
+                True,
+            ]
+        found = deviations(STATUS, bytes.fromhex("033d02e09eca"), numbering.miscount)
+        assert found == (set() if numbers in ("012301", "010101") else {"Inconclusive"}), numbers
+
+
+def test_segments_are_joined_up_to_a_limit():
+    segments = Reassembly()
+    assert [segments.feed(bytes(255), more=True) for _ in range(3)] == [b""] * 3
+    with pytest.raises(CodingError, match="512 octets"):
+        segments.feed(b"a", more=False)
+    assert [segments.feed(b"a", more=True), segments.feed(b"b", more=False)] == [b"", b"ab"]
+
+
 REFUSED, ACCEPTED, STATE = Answer(True), Answer(False), Answer(False, reports_state=True)
 TEXT = Answer(False, text="Your number is +1555")
 
@@ -168,3 +197,51 @@ def test_an_indication_must_follow_the_answer_and_tell_of_it(outcome, shown, ans
             judge_indication(shown, answer=answer, **arguments)
     else:
         assert shown.endswith(judge_indication(shown, answer=answer, **arguments))
+
+
+@pytest.mark.parametrize(
+    ("answer", "telling", "others"),
+    [
+        (
+            REFUSED,
+            [
+                "Erasure unsuccessful",
+                "Call forwarding not erased",
+                "Connection problem or invalid MMI code.",
+                "The request could not be completed successfully",
+                "Error: forwarding wasn't successfully removed",
+                "Failed to complete the request",
+                "Call forwarding when not reachable: request failed",
+                "Forwarding on no reply: rejected",
+                "RELEASE COMPLETE with error 11",
+                "Error: service not provisioned\nCall active 00:07",
+            ],
+            [
+                "Call forwarding erased successfully (error code 0)",
+                "Forwarding removed. Error log is empty",
+                "Done, with error handling off",
+                "Finished, error_code=0",
+                "Request failed: network not responding",
+                "Failed: the network gave no answer",
+                "Failed: the connection was lost",
+                "Error: the network didn't reply",
+                "Error: timer expired",
+                "Error: radio link failure",
+                "Unable to reach the network",
+                "Mobile network not available",
+                "Failed: no service",
+            ],
+        ),
+        (
+            ACCEPTED,
+            ["Forwarding if no answer: enabled, no reply timeout 5 s", "Erased (error code 0)"],
+            ["Done: timed out", "Nothing was changed", "Not confirmed", "Cancelled: connection closed"],
+        ),
+    ],
+)
+def test_words_of_both_outcomes_or_of_silence_tell_nothing(answer, telling, others):
+    for shown in telling:
+        assert judge_indication(shown, "", answer, None, modem=False) == shown
+    for shown in others:
+        with pytest.raises(Unobserved):
+            pytest.fail(judge_indication(shown, "", answer, None, modem=False))

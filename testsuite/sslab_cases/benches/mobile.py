@@ -18,6 +18,8 @@ from sslab_runner.entries import Entry
 from sslab_runner.templates import Template, named
 from sslab_runner.verdicts import Failure, Inconclusive
 
+ANSWER_DELAY = 0.1
+"""Seconds before an outside device is answered, in which one that does not wait gives itself away."""
 _GIVING_UP = named("CM SERVICE ABORT", "CLEAR REQUEST", "RELEASE COMPLETE", RELEASED)
 
 
@@ -70,6 +72,12 @@ class Mobile:
             msc_pb2.GetMobileRequest(subscriber=self.name)
         )
         return state
+
+    async def pause_answers(self) -> None:
+        """The MSC would otherwise answer before it reads a message that did not wait for the answer."""
+        if self.bench.outside:
+            self.bench.exits.push_async_callback(self._pause, 0)
+            await self._pause(ANSWER_DELAY)
 
     async def enter(self, code: str) -> None:
         await self.actor.begin(Mmi(code))
@@ -146,6 +154,9 @@ class Mobile:
         """What the report says of the current step, if it passes."""
         self.bench.steps[-1].detail = text
 
+    async def _pause(self, seconds: float) -> None:
+        await self.msc.PauseAnswers(msc_pb2.PauseAnswersRequest(subscriber=self.name, seconds=seconds))
+
     async def _perform(self, action: Action) -> str:
         shown = await self.bench.perform(action)
         if isinstance(action, Mmi):
@@ -155,7 +166,9 @@ class Mobile:
     def _next(self, *templates: Template, from_mobile: bool = False) -> Entry | None:
         since = self.claimed[-1].position if self.claimed else 0
         ours = (each for each in self.ledger.entries if each.dialog == self.dialog and each.position >= since)
-        unclaimed = (each for each in ours if each.from_sut == from_mobile and not each.claimed)
+        unclaimed = (
+            each for each in ours if each.from_sut == from_mobile and not (each.claimed or each.repeated)
+        )
         return next((each for each in unclaimed if any(t.selects(each) for t in templates)), None)
 
     def _is_attaching(self, entry: Entry) -> bool:

@@ -4,17 +4,19 @@ A mobile's radio connection keeps its messages in order, so all its calls and su
 transactions are one dialog, `SERVICES`. Each location update or detach of an idle mobile is another.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sslab.protocols import rose
 from sslab.protocols.gsm import bssap, ipa, mm, sccp
 from sslab.protocols.gsm.codes import Operation
 from sslab.protocols.gsm.elements import title
 from sslab.protocols.gsm.errors import UNKNOWN_MESSAGE_TYPE, CodingError
+from sslab.protocols.gsm.segments import Reassembly, has_more
 from sslab.v1.tap_pb2 import PROTOCOL_IPA, WireEvent
-from sslab_cases.messages.gsm_layer3 import CC, MALFORMED, SS, Message, cause
+from sslab_cases.messages.gsm_layer3 import CC, MALFORMED, SS, Message, Numbering, cause
 from sslab_runner.entries import Entry
 
 SERVICES = "the mobile's calls and transactions"
@@ -41,15 +43,25 @@ class MobileReader:
         self._sent: dict[str, Entry] = {}
         """What the MSC has sent on that connection."""
         self._connected = False
+        self._numbering = Numbering(from_start=False)
+        self._segments: dict[int, Reassembly] = defaultdict(Reassembly)
+        """Of the BSC's messages, by destination reference."""
 
     def __call__(self, event: WireEvent) -> Iterator[Entry]:
         if event.protocol != PROTOCOL_IPA or event.subscriber != self._subscriber:
             return
-        frame = sccp.decode(ipa.decode(event.payload).payload)
-        name, message = _contents(frame)
+        frame = sccp.decode(payload := ipa.decode(event.payload).payload)
+        try:
+            if isinstance(frame, sccp.Data) and event.received:
+                whole = self._segments[frame.destination].feed(frame.data, more=has_more(payload))
+                frame = replace(frame, data=whole)
+            name, message = _contents(frame)
+        except CodingError as error:
+            name, message = MALFORMED, error
         if isinstance(frame, sccp.ConnectionRequest):
             self._dialog = Attachment() if name in _ATTACHING and not self._connected else SERVICES
             self._references, self._sent, self._connected = {}, {}, True
+            self._numbering = Numbering()
         elif isinstance(frame, sccp.ConnectionConfirm):
             self._references = {True: frame.source, False: frame.destination}
         elif isinstance(frame, sccp.Data | sccp.Released):
@@ -60,6 +72,10 @@ class MobileReader:
             yield self._entry(event, name, message)
 
     def _entry(self, event: WireEvent, name: str, message: object) -> Entry:
+        if event.received and isinstance(message, Message):
+            if self._numbering.repeats(message):
+                return Entry(event, name, message, True, self._dialog, repeated=True)
+            message = replace(message, miscount=self._numbering.miscount)
         if name in ("CM SERVICE REQUEST", "PAGING") or getattr(message, "protocol", "") in (CC, SS):
             self._dialog = SERVICES
         entry = Entry(event, name, message, event.received, self._dialog)

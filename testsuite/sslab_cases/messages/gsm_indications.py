@@ -10,8 +10,26 @@ from dataclasses import dataclass
 from sslab.text import printable
 from sslab_runner.verdicts import Failure, Unobserved
 
-_NO_ERROR = re.compile(r"\b(no|0|without) (error|failure|problem)s?|\berrors?\W+(0|none|false|null)\b", re.I)
-_NO_ANSWER = re.compile(r"timed? ?out|no response", re.I)
+_NO_ERROR = re.compile(
+    r"\b(no|0|zero|without( any)?) (error|fail|problem|reject)\w*|\berror.free"
+    r"|\b(error|fail|problem|reject)\w*\W+((code|count|status|number)\W*)?(0+|0x0+|none|false|null|nil)\b",
+    re.I,
+)
+_CONDITION = re.compile(
+    r"\b(when|if|on|forward\w*|divert\w*)\W+(no (answer|reply)|(not |un)reachable)|no.?reply.?time\w*", re.I
+)
+"""The names of kinds of forwarding, which tell of no silence."""
+_NO_ANSWER = re.compile(
+    r"timed?.?out|expir(ed|y)|too long|g[ai]ve up|giving up|unresponsive|silen(t|ce)|offline|disconnected"
+    r"|\b(no|without( an?)?) (response|answer|reply|network|signal|carrier|coverage"
+    r"|connection|service\b(?! \w))"
+    r"|(not|n.t|never|failed to|unable to|stopped) (respond|answer|repl[yi]|connect|reach|send|sent|receive)"
+    r"|out of (service|coverage|range)|\blost\b|\bloss\b|unreachable|(flight|airplane) mode"
+    r"|(connection|link|radio|channel)( \w+){0,2} (closed|dropped|reset|broken|down"
+    r"|fail|abort|interrupt|refused)"
+    r"|network( is)? (down|unavailable|not available)",
+    re.I,
+)
 _REFUSED = re.compile(
     r"error|fail|reject|refus|denied|declined|problem|unable|cannot|(can|could)n?.t\b|could not|invalid"
     r"|illegal|incorrect|wrong|unsuccess|unavailable|unknown ?alphabet|incompatib|violation|negative"
@@ -23,6 +41,14 @@ _DONE = re.compile(
     r"\b(ok|done|success(ful(ly)?)?|succeeded|accepted|confirmed|completed?|erased|cancell?ed|changed)\b",
     re.I,
 )
+_EFFECTED = re.compile(r"\b(removed|deleted|saved|updated|(de)?activated|(been|now) (en|dis)abled)\b", re.I)
+_NEGATED = re.compile(
+    r"(\bnot|n.t|\bcannot|\bnever|\bnothing|\b(failed|unable) to)( (be|been|get|was|yet|\w+ly))*"
+    r" \w+( successfully)?"
+    r"|release.complete|success\w*\W+(false|no|0)\b",
+    re.I,
+)
+"""Where a word of success tells of none."""
 _STATE = re.compile(
     r"\b((in)?active|(de)?activated|(en|dis)abled|registered|forwarded|diverted|barred)\b"
     r"|(\bis|:) (on|off)\b|^\+C[A-Z]{3}:",
@@ -54,6 +80,9 @@ def judge_indication(shown: str, early: str, answer: Answer, pattern: str | None
         )
     described = bool(pattern) and _matches(pattern or "", shown, early)
     says_refused = bool(_REFUSED.search(_NO_ERROR.sub("", later)))
+    affirmed = _NEGATED.sub("", re.sub(r"(?m)^OK\s*$", "", later) if modem and answer.refuses else later)
+    says_done = bool(_DONE.search(affirmed))
+    says_silence = bool(_NO_ANSWER.search(_CONDITION.sub("", later)))
     if modem and not described and ("ERROR" in later) != answer.refuses:
         # TS 27.007 is a modem's description: ERROR tells its user of a refusal, and nothing else does.
         expected = "ERROR" if answer.refuses else "a result without ERROR"
@@ -64,13 +93,13 @@ def judge_indication(shown: str, early: str, answer: Answer, pattern: str | None
         expected = f"an indication that matches {pattern}"
         raise Failure("the indication does not match ixit.indication", expected=expected, received=later)
     if answer.refuses:
-        tells = described or (says_refused and not _NO_ANSWER.search(later))
+        tells = described or (says_refused and not (says_done or says_silence or _EFFECTED.search(affirmed)))
     elif answer.text:
         quoted = " ".join(answer.text.split()) in " ".join(later.split())
         tells = quoted or ((described or later.startswith("+CUSD:")) and not says_refused)
     else:
-        says_done = not answer.reports_state and bool(_DONE.search(later))
-        tells = (described or says_done or bool(_STATE.search(later))) and not says_refused
+        says_result = (says_done and not answer.reports_state) or bool(_STATE.search(later))
+        tells = (described or (says_result and not says_silence)) and not says_refused
     if not tells:
         wanted = "that the network refused" if answer.refuses else "the network's result"
         raise _unobserved(

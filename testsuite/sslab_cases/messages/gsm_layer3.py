@@ -76,6 +76,8 @@ class Message:
 
     data: bytes
     sapi: int = 0
+    miscount: str = ""
+    """The first wrong send sequence number on its connection so far, in words."""
 
     @property
     def protocol(self) -> str:
@@ -132,6 +134,34 @@ class Message:
             if not tag & 0x80:
                 content, rest = _take(rest, LV, f"its element {tag:#04x}")
             yield tag, content
+
+
+class Numbering:
+    """Follows the send sequence number N(SD) of a mobile's MM, CC and SS messages on one connection.
+
+    They share one count from 0. It is modulo 2 or 4 by the mobile's release and by what its cell broadcasts,
+    which the A interface does not show, so either will do.
+    """
+
+    def __init__(self, *, from_start: bool = True) -> None:
+        self.miscount = ""
+        self._last = b""
+        self._due = {(0, 2), (0, 4)} if from_start else {(n, m) for m in (2, 4) for n in range(m)}
+        """The next number, with each modulus that fits so far."""
+
+    def repeats(self, message: Message) -> bool:
+        """Counts the message, unless it is the last one again, with its number."""
+        if message.protocol not in (CC, MM, SS) or len(message.data) < 2:
+            return False
+        if message.data == self._last:
+            return True
+        self._last, number = message.data, message.data[1] >> 6
+        fitting = {((due + 1) % modulus, modulus) for due, modulus in self._due if due == number}
+        if not (fitting or self.miscount):
+            wanted = " or ".join(sorted({str(due) for due, _ in self._due}))
+            self.miscount = f"{message.layout.name} was numbered {number} where {wanted} was due"
+        self._due = fitting
+        return False
 
 
 def _take(data: bytes, size: int, what: str) -> tuple[bytes, bytes]:

@@ -55,11 +55,19 @@ def _element(name: str, key: int | None = None) -> Field:
     return _field(name, lambda message: message.get(key or name), lambda content: content.hex() or "empty")
 
 
+_NUMBERED = Row(
+    _field("a miscount of the send sequence number", lambda message: message.miscount or None),
+    ABSENT,
+    "TS 24.007 11.2.3.2.3",
+    otherwise=Inconclusive,
+)
+
+
 def _message(protocol: str, name: str, *rows: Row) -> Template:
     return Template(
         name,
         lambda entry: entry.name == name and getattr(entry.message, "protocol", "") == protocol,
-        (Row(_field("coding", Message.check), PRESENT, "TS 24.007 11"), *rows),
+        (Row(_field("coding", Message.check), PRESENT, "TS 24.007 11"), _NUMBERED, *rows),
     )
 
 

@@ -33,6 +33,7 @@ async def initial_conditions(ue: Mobile, *, in_call: bool) -> None:
         ue.ledger.waive()
         if in_call and [call.state for call in (await ue.state()).calls] != [cc.State.ACTIVE]:
             raise Failure("the mobile does not have just one call, in U10")
+    await ue.pause_answers()
 
 
 async def until_idle(ue: Mobile) -> None:

@@ -7,7 +7,7 @@ from sslab.protocols.gsm.codes import Operation
 from sslab.text import printable
 from sslab.v1 import msc_pb2
 from sslab.v1.xcap_pb2 import GetDocumentRequest, PutDocumentRequest
-from sslab_cases.benches.mobile import Mobile
+from sslab_cases.benches.mobile import ANSWER_DELAY, Mobile
 from sslab_cases.messages import gsm_templates as gsm
 from sslab_cases.messages.gsm import SERVICES
 from sslab_cases.messages.gsm_indications import Answer, judge_indication
@@ -20,8 +20,6 @@ from sslab_runner.verdicts import Broken, Inconclusive, NotApplicable, Unobserve
 
 HOLD_SECONDS = 3600
 """The case ends the hold itself. After a run that was killed, the next case does."""
-ANSWER_DELAY = 0.1
-"""Seconds before the case refuses an outside device, in which one that does not wait gives itself away."""
 
 
 async def serve(ue: Mobile, content: bytes) -> None:

@@ -10,6 +10,7 @@ from sslab.protocols.gsm import bssap, ipa, l3, mm, operations, sccp
 from sslab.protocols.gsm.codes import BasicService, ErrorCode, Named, Operation
 from sslab.protocols.gsm.elements import title
 from sslab.protocols.gsm.errors import CodingError
+from sslab.protocols.gsm.segments import has_more
 
 _PROBLEMS = {
     rose.Problem.GENERAL: ("unrecognized component", "mistyped component", "badly structured component"),
@@ -93,6 +94,8 @@ def _frame(frame: ipa.Frame, uplink: bool | None) -> str:
     if frame.stream != ipa.SCCP:
         return f"IPA stream {frame.stream:#04x}, {len(frame.payload)} octets"
     carrier = sccp.decode(frame.payload)
+    if has_more(frame.payload):
+        return "SCCP DATA (a segment)"
     if not (data := getattr(carrier, "data", b"")):
         return f"SCCP {title(type(carrier))}"
     message = bssap.decode(data)

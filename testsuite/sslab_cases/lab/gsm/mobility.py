@@ -23,6 +23,7 @@ CALLER = "+15550199"
 async def location_update(gsm: GsmBench) -> None:
     """The device must attach anew, even if it is attached."""
     ue = gsm.mobile
+    await ue.pause_answers()
     await gsm.ledger.mark()
     gsm.ledger.waive()
 
