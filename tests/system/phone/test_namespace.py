@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.lab import SSLAB
+from tests.support.paths import EXAMPLES
 from tests.support.tools import lacking, need
 
 HERE = Path(__file__).parent
@@ -32,7 +33,7 @@ def inside(tmp_path_factory):
     if os.getuid() or subprocess.run([*isolated, "true"], check=False).returncode:
         lacking("only root may make network and mount namespaces")
     env = os.environ | {"SSLAB_BIND": LAB, "SSLAB_TOKEN": "t" * 16, "CURL_CA_BUNDLE": str(folder / "ca.pem")}
-    up = [*SSLAB, "up", "--config", HERE.parents[1] / "examples/phone/lab.yaml", "--data", folder / "data"]
+    up = [*SSLAB, "up", "--config", EXAMPLES / "phone/lab.yaml", "--data", folder / "data"]
     with subprocess.Popen([*isolated, *up], stdout=subprocess.PIPE, text=True, env=env) as lab:
 
         def run(*command):
