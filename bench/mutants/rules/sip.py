@@ -63,13 +63,6 @@ RULES = [
         "alter Max-Forwards",
     ),
     Rule(
-        "the purpose ends with the INVITE",
-        "The flows of TS 103 975 CUG_U01_001 to 003 show only the terminal's request.",
-        "terminal ACK",
-        ".*",
-        "103975/CUG_U01_.*",
-    ),
-    Rule(
         "an unknown multipart is mixed",
         "RFC 2046 5.1.7: a multipart of an unknown subtype is read as multipart/mixed.",
         "terminal INVITE",
@@ -79,7 +72,7 @@ RULES = [
         "the purpose names only the cug element",
         "TS 103 975 CUG_U01_001 to 003 name no media, route, display address or disposition in the INVITE.",
         "terminal INVITE",
-        "(delete|alter) (sdp body|Route|To).*|double Route|.* Content-Disposition.* of cug body",
+        "delete (sdp body|Route|To;user)|alter (sdp body media|To.*)|.* Content-Disposition.* of cug body",
         "103975/CUG_U01_.*",
     ),
 ]

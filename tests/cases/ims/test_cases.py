@@ -59,9 +59,8 @@ FAILURES = {
     "deflect_answers": ({DEFLECTION: "3"}, " / 200 OK"),
     "deflect_only_rings": ({DEFLECTION: "3"}, "no 302 .* / nothing"),
     "dial_wrong_number": ({MO: "1"}, r"did not reach the number: .+ / INVITE sip:\+0@"),
-    "offer_missing": ({MO: "1"}, " / no SDP offer"),
     "offer_no_audio": ({MO: "1"}, " / SDP offer: m=video"),
-    "offer_malformed": ({MO: "1"}, "malformed SDP offer: .*v=0"),
+    "offer_malformed": ({MO: "1"}, "malformed SDP: .*v=0"),
     "ack_missing": ({MO: "2"}, "no ACK came / nothing"),
     "bye_missing": ({MO: "3"}, "no BYE came / nothing"),
     "bye_unasked": ({MO: "3"}, "dropped the call"),
@@ -80,6 +79,7 @@ UNJUDGED = {
     "deflect_silent": ([DEFLECTION], "did not respond"),
     "register_unknown_domain": ([AKA, GIBA], "sent no REGISTER for"),
     "register_needs_ipsec": ([AKA, GIBA], "IPsec"),
+    "offer_missing": ([MO], "no SDP offer .*13.2.1 allows"),
     "offer_srtp_only": ([MO], "no plain RTP"),
 }
 # habit: the cases in which it shows, and the findings that it earns in them.

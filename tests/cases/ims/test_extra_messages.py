@@ -62,7 +62,7 @@ def has(text):
 
 
 def with_sdp(message):
-    message.set_body(sdp.SDP, sdp.offer("127.0.0.1", 9))
+    message.set_body(sdp.SDP, sdp.offer("127.0.0.1", 9, session=2))
 
 
 def as_cancel(message):

@@ -59,6 +59,41 @@ async def test_a_conforming_ue_passes(judge, style, auth, case):
     assert any("prefix" in each for each in findings) if style.startswith("android") else not findings
 
 
+CALLS = """
+import socket
+switch(own)
+host, _, port = os.environ["SSLAB_SIP"].rpartition(":")
+caller, callee = {parties}
+with socket.socket(type=socket.SOCK_DGRAM) as line:
+    line.bind(("{source}", 0))
+    line.settimeout(5)
+    line.sendto(
+        f"INVITE {{callee}} SIP/2.0\\r\\nVia: SIP/2.0/UDP {source};branch=z9hG4bK{{os.getpid()}};rport\\r\\n"
+        f"From: <{{caller}}>;tag=1\\r\\nTo: <{{callee}}>\\r\\nCall-ID: {{os.getpid()}}\\r\\n"
+        "CSeq: 1 INVITE\\r\\nMax-Forwards: 70\\r\\nContact: <sip:{source}>\\r\\n\\r\\n".encode(),
+        (host, int(port)),
+    )
+    line.recv(4096)
+"""
+
+
+@pytest.mark.parametrize(
+    ("parties", "source", "verdict", "noted"),
+    [
+        ("own, 'sip:other@lab.invalid'", "127.0.0.1", "fail", False),
+        ("own, 'sip:other@lab.invalid'", "127.0.0.2", "pass", True),
+        ("'sip:other@lab.invalid', own", "127.0.0.1", "pass", False),
+    ],
+)
+async def test_a_call_counts_only_in_the_clients_name_and_from_its_host(
+    judge, tmp_path, parties, source, verdict, noted
+):
+    report = await judge(ICB_ANONYMOUS, python_device(tmp_path, CALLS.format(parties=parties, source=source)))
+    assert report.verdict == verdict, report.result.reason
+    assert ("INVITE" in report.result.reason) == (verdict == "fail")
+    assert any("is not judged" in each for each in report.result.findings) == noted
+
+
 @pytest.mark.parametrize(("fault", "auth"), WRONG_LOGINS)
 async def test_authentication(judge, fault, auth):
     _, stage, pattern = AUTHENTICATION[fault]

@@ -6,7 +6,8 @@ import pytest
 
 from sslab.v1.tap_pb2 import PROTOCOL_SIP, TRANSPORT_TCP, TRANSPORT_UDP, Outcome, WireEvent
 from sslab_cases.messages import sip, sip_ue
-from sslab_cases.messages.sdp import AUDIO_OFFER
+from sslab_cases.messages.sdp import FIRST_AUDIO_OFFER
+from sslab_cases.messages.sip_dialog import late_repeats
 
 UE, FAR = "<sip:ue@lab.test>", "<sip:far@lab.test>"
 ROUTES = "<sip:p.lab.test;lr;id=1>, <sip:s.lab.test;lr>"
@@ -43,29 +44,56 @@ def responds(status, rest="\n", contact="<sip:ue@ue.test>"):
     )
 
 
-DIALS = from_ue("INVITE", 7, 1, f"Contact: <sip:ue@ue.test>\n{WITH_SDP}")
+CONTACT, ROUTE = "Contact: <sip:ue@ue.test>\n", "Route: <sip:p.lab.test;lr>\n"
+CREDENTIALS = (
+    'Proxy-Authorization: Digest username="ue", realm="lab", nonce="n", uri="sip:far@lab.test", '
+    'response="ab", qop=auth, nc=00000001, cnonce="c"\n'
+)
+DIALS = from_ue("INVITE", 7, 1, ROUTE + CONTACT + WITH_SDP)
+CHALLENGE = to_ue(407).replace("\n\n", '\nProxy-Authenticate: Digest realm="lab", nonce="n", qop="auth"\n\n')
+RETRY = [DIALS, CHALLENGE, from_ue("INVITE", 8, 2, CREDENTIALS + CONTACT + WITH_SDP)]
 CALLED = (
     f">INVITE sip:ue@ue.test SIP/2.0\nVia: {LAB_VIAS}\nFrom: {FAR};tag=f\nTo: {UE}\nCall-ID: call\n"
-    f"CSeq: 1 INVITE\nRecord-Route: {ROUTES}\nContact: <sip:far@far.test>\n{WITH_SDP}"
+    f"CSeq: 1 INVITE\nRecord-Route: {ROUTES}\nContact: <sip:far@far.test>\nSupported: 100rel\n"
+) + WITH_SDP.replace("o=- 1 1", "o=far 1 1")
+PRACK = (
+    f">PRACK sip:ue@ue.test SIP/2.0\nVia: SIP/2.0/UDP p.lab.test;branch=z9hG4bKr\nFrom: {FAR};tag=f\n"
+    f"To: {UE};tag=u\nCall-ID: call\nCSeq: 2 PRACK\nRAck: 5 1 INVITE\n\n"
 )
 RELIABLE = responds(183, f"Require: 100rel\nRSeq: 5\n{WITH_SDP}")
 UP = [DIALS, to_ue(200), in_call("ACK", 7)]
-INVITE = sip_ue.INVITE.but(AUDIO_OFFER)
+INVITE = sip_ue.INVITE.but(*FIRST_AUDIO_OFFER)
 EXCHANGES = {
     "REGISTER": (
         sip_ue.REGISTER,
         [from_ue("REGISTER", n, n, "Expires: 60\n\n", "sip:lab.test") for n in (1, 2)],
     ),
     "INVITE": (INVITE, [DIALS]),
+    "retry": (INVITE, RETRY),
+    "ACK after 407": (
+        sip_ue.ACK,
+        [
+            *RETRY,
+            to_ue(200).replace("bK1", "bK2").replace("7 INV", "8 INV"),
+            in_call("ACK", 8, f"{CREDENTIALS}\n"),
+        ],
+    ),
+    "ACK with answer": (
+        sip_ue.ACK,
+        [from_ue("INVITE", 7, 1), to_ue(200)[:-1] + WITH_SDP, in_call("ACK", 7, WITH_SDP)],
+    ),
     "ACK": (sip_ue.ACK, UP),
     "BYE": (sip_ue.BYE, [*UP, in_call("BYE", 8)]),
-    "refusal ACK": (sip_ue.REFUSAL_ACK, [DIALS, to_ue(486), from_ue("ACK", 7, 1, to=f"{FAR};tag=f")]),
+    "refusal ACK": (
+        sip_ue.REFUSAL_ACK,
+        [DIALS, to_ue(486), from_ue("ACK", 7, 1, f"{ROUTE}\n", to=f"{FAR};tag=f")],
+    ),
     "100": (sip_ue.TRYING, [CALLED, responds(100)]),
     "180": (sip_ue.PROGRESS, [CALLED, responds(180)]),
     "183": (sip_ue.PROGRESS, [CALLED, RELIABLE]),
-    "second 183": (sip_ue.PROGRESS, [CALLED, RELIABLE, RELIABLE.replace("RSeq: 5", "RSeq: 6")]),
+    "second 183": (sip_ue.PROGRESS, [CALLED, RELIABLE, PRACK, RELIABLE.replace("RSeq: 5", "RSeq: 6")]),
     "200": (sip_ue.ACCEPTED, [CALLED, responds(180), responds(200, WITH_SDP)]),
-    "200 after 183": (sip_ue.ACCEPTED, [CALLED, RELIABLE, responds(200, WITH_SDP)]),
+    "200 after 183": (sip_ue.ACCEPTED, [CALLED, RELIABLE, PRACK, responds(200, WITH_SDP)]),
     "302": (
         sip_ue.moved_to("sip:a@b.test"),
         [CALLED, responds(180), responds(302, contact="<sip:a@b.test>")],
@@ -90,7 +118,40 @@ WRONG = [
     ("INVITE", "Contact: .*", "Contact: <tel:+1>", "Contact: <tel"),
     ("INVITE", "(Contact: .*\n)", r"\1\1", "Contact.*8.1.1.8"),
     ("INVITE", "Content-Type: .*\n", "", "no Content-Type"),
-    ("INVITE", "application/sdp", "text/plain", "no SDP offer"),
+    ("INVITE", "application/sdp", "text/plain", "text/plain for SDP"),
+    ("INVITE", "tag=u", "tag=u;tag=v", "two values: tag in From"),
+    ("INVITE", "Contact: .*", "Contact: sip:ue@ue.test?a=b", "angle brackets"),
+    ("INVITE", "\n\n", "\nContent-Encoding: gzip\n\n", "Content-Encoding gzip"),
+    ("INVITE", "\n\n", "\nTransfer-Encoding: chunked\n\n", "chunked"),
+    ("INVITE", "\n\n", "\nAllow: INVITE, BYE\n\n", "Allow.*20.5"),
+    ("INVITE", "a=rtpmap.*\n", "", "no rtpmap: 97"),
+    ("INVITE", "AVP 97", "AVP 97 PCMU", "no rtpmap: PCMU"),
+    ("INVITE", "AMR/8000", "AMR", "malformed or contradicted rtpmap"),
+    ("INVITE", "a=sendrecv", "a=rtpmap:97 EVS/16000", "contradicted rtpmap"),
+    ("INVITE", "o=- 1", f"o=- {2**63}", "too large"),
+    ("INVITE", "a=sendrecv", "a=ptime:0", "ptime"),
+    ("INVITE", "a=sendrecv", "a= sendrecv", "white space"),
+    ("INVITE", "c=IN IP6", "c=IN IP4", "not of its type"),
+    ("INVITE", "c=IN IP6 ::1", "c=IN IP6 ::1/2", "not of its type"),
+    ("retry", 'uri="(.*?)"', r"uri=\1", "Digest directive: uri"),
+    ("retry", "nc=0+", "nc=", "Digest directive: nc"),
+    ("retry", ", qop.*", "", "lack a directive: qop, nc, cnonce"),
+    ("retry", "Digest .*", "Basic dWU6cHc=", "not Digest"),
+    ("ACK after 407", "Proxy-Auth.*\n", "", "no credentials.*13.2.2.4"),
+    ("ACK after 407", 'nonce="n"', 'nonce="m"', "nonce m"),
+    ("ACK with answer", "(?s)Content-Type.*", "\n", "no SDP answer"),
+    ("ACK", "\n\n", "\nRequire: timer\n\n", "timer.*8.2.2.3"),
+    ("BYE", "\n\n", "\nRequire: 100rel\n\n", "RFC 3262 4"),
+    ("REGISTER", "To: .*", "To: <tel:+1>", "To: <tel"),
+    ("REGISTER", "\n\n", "\nContact: *\n\n", "10.2.2"),
+    ("REGISTER", "\n\n", f"\n{CONTACT}\n", "before the response to the last REGISTER"),
+    ("refusal ACK", "Route: .*\n", "", "no Route.*17.1.1.3"),
+    ("refusal ACK", "ue.test;", "ue.test:5070;", "sent-by"),
+    ("200", "(?s)o=- (.*)4000", r"o=far \g<1>4002", "offer's o= line"),
+    ("200", "AMR/8000", "AMR/16000", "RFC 3264 6.1"),
+    ("200", "c=IN IP6 ::1", "c=IN IP6 ff0e::1", "RFC 3264 6.1"),
+    ("200", "\n\n", "\nRequire: timer\n\n", "did not offer: timer"),
+    ("200 after 183", "c=IN IP6 ::1", "c=IN IP6 ::2", "13.2.1"),
     ("INVITE", "\n\n", f"\nContent-Length: {len(AUDIO) + 8 - 12}\n\n", "Content-Length"),
     ("INVITE", "SIP/2.0\n", "sip/2.0\n", "upper case"),
     ("INVITE", "70\n", "70\v", "CRLF"),
@@ -135,6 +196,8 @@ WRONG = [
     ("302", "sip:a@", "sip:A@", "Contact"),
 ]
 RIGHT = [
+    ("INVITE", "Contact: .*", 'Contact: "a;b" <sip:ue@ue.test;x?y=z>;x="<a;x>"'),
+    ("INVITE", "AVP 97", "AVP 97 0 18"),
     ("INVITE", "Via: SIP/2.0/UDP", "v :  sip / 2.0 / udp"),
     ("INVITE", ";tag=u", "\n ;TAG = u"),
     ("INVITE", "\n\n", f"\nl: {len(AUDIO) + 8}\n\n"),
@@ -152,15 +215,20 @@ RIGHT = [
 ]
 
 
-def read(*messages, transport=TRANSPORT_UDP):
-    """The last message's entry. A vertical tab stands for a bare line feed."""
+def read(*messages, **options):
+    return read_all(*messages, **options)[-1]
+
+
+def read_all(*messages, transport=TRANSPORT_UDP):
+    """A vertical tab stands for a bare line feed."""
     reader = sip.SipReader(lambda event: event.received)
+    entries = []
     for text in messages:
         payload = text[1:].replace("\n", "\r\n").replace("\v", "\n").encode()
-        (entry,) = reader(
+        entries += reader(
             WireEvent(protocol=PROTOCOL_SIP, transport=transport, received=text[0] == "<", payload=payload)
         )
-    return entry
+    return entries
 
 
 def deviations(exchange, pattern, replacement, **options):
@@ -191,6 +259,11 @@ def test_a_wrong_message_fails(exchange, pattern, replacement, reason):
     [
         ("180", "UDP (.*?),(.*)", r"TCP \1;transport=TCP,\2\nContent-Length: 0", TRANSPORT_TCP),
         ("180", "Contact: .*\n", "", TRANSPORT_UDP),
+        ("ACK", "\n\n", "\nSupported: sec-agree\n\n", TRANSPORT_UDP),
+        ("ACK after 407", '"ab"', '"cd"', TRANSPORT_UDP),
+        ("retry", "qop=auth", 'qop="auth"', TRANSPORT_UDP),
+        ("refusal ACK", "\n\n", "\nRequire: sec-agree\n\n", TRANSPORT_UDP),
+        ("refusal ACK", "UDP (.*)", r"TCP \1\nContent-Length: 0", TRANSPORT_TCP),
         ("302", "@b.test>", "@b.test;transport=udp>", TRANSPORT_UDP),
     ],
 )
@@ -207,17 +280,69 @@ def test_an_answer_must_fit_the_direction_of_the_offer():
     ]
 
 
-REFRESH = in_call("INVITE", 8, WITH_SDP)
+@pytest.mark.parametrize(
+    ("template", "messages", "kind", "reason"),
+    [
+        (sip_ue.ACCEPTED, [CALLED, RELIABLE, responds(200)], "Failure", "before the PRACK"),
+        (
+            sip_ue.PROGRESS,
+            [CALLED, RELIABLE, RELIABLE.replace("RSeq: 5", "RSeq: 6")],
+            "Failure",
+            "before the PRACK",
+        ),
+        (sip_ue.PROGRESS, [CALLED.replace("100rel", "path"), RELIABLE], "Failure", "did not offer: 100rel"),
+        (INVITE, [from_ue("REGISTER", 6, 6), DIALS], "Failure", "8.1.1.4"),
+        (
+            INVITE,
+            [from_ue("OPTIONS", 1, 1).replace("call", "x").replace("=u", "=v"), DIALS],
+            "Failure",
+            "8.1.1.7",
+        ),
+        (INVITE, [from_ue("OPTIONS", 1, 2).replace("call", "x"), DIALS], "Finding", "8.1.1.3"),
+        (INVITE, [from_ue("INVITE", 7, 1, f"{CONTACT}\n")], "Inconclusive", "13.2.1 allows"),
+    ],
+)
+def test_a_message_is_judged_by_what_came_before(template, messages, kind, reason):
+    (deviation,) = template.deviations(read(*messages))
+    assert type(deviation).__name__ == kind
+    assert reason in deviation.reason
+
+
+@pytest.mark.parametrize(("seconds", "findings"), [(0.1, 0), (0.5, 1)])
+@pytest.mark.parametrize(
+    "messages",
+    [
+        [CALLED, responds(302), PRACK.replace("2 PRACK", "1 ACK").replace("PRACK", "ACK"), responds(302)],
+        [DIALS, to_ue(100), DIALS],
+    ],
+)
+def test_a_late_retransmission_is_a_finding(messages, seconds, findings):
+    entries = read_all(*messages)
+    entries[-1].event.time_unix_nano = int(seconds * 1e9)
+    assert len(list(late_repeats(entries))) == findings
+
+
+REFRESH = in_call("INVITE", 8, CONTACT + WITH_SDP)
+RINGS_RELIABLY = to_ue(180).replace("\n\n", "\nRequire: 100rel\nRSeq: 5\n\n")
+CHANGED = REFRESH.replace("o=- 1 1", "o=- 1 2")
 
 
 @pytest.mark.parametrize(
     ("messages", "verdicts"),
     [
-        ([*UP, in_call("UPDATE", 8)], []),
+        ([*UP, in_call("UPDATE", 8, f"{CONTACT}\n")], []),
+        ([*UP, in_call("UPDATE", 8)], ["Failure"]),
+        ([*UP, CHANGED.replace("4000", "4002")], []),
+        ([*UP, REFRESH.replace("4000", "4002")], ["Failure"]),
+        ([*UP, CHANGED.replace("AMR", "EVS")], ["Failure"]),
+        ([*UP, REFRESH, in_call("INVITE", 9, f"{CONTACT}\n")], ["Failure"]),
+        ([*UP, REFRESH, in_call("UPDATE", 9, CONTACT + WITH_SDP)], ["Failure"]),
+        ([DIALS, RINGS_RELIABLY, in_call("PRACK", 8, "RAck: 5 7 INVITE\n\n")], []),
+        ([DIALS, RINGS_RELIABLY, in_call("PRACK", 8, "RAck: 4 7 INVITE\n\n")], ["Failure"]),
         ([*UP, REFRESH], []),
         ([*UP, UP[-1].replace("bKACK", "bKagain")], []),
-        ([*UP, REFRESH.replace("sendrecv", "sendonly")], ["Inconclusive"]),
-        ([*UP, in_call("UPDATE", 8, WITH_SDP.replace("4000", "0"))], ["Failure"]),
+        ([*UP, CHANGED.replace("sendrecv", "sendonly")], ["Inconclusive"]),
+        ([*UP, CHANGED.replace("INVITE", "UPDATE").replace("4000", "0")], ["Failure"]),
         ([*UP, in_call("BYE", 8), in_call("UPDATE", 9)], None),
         ([*UP, in_call("PRACK", 8)], None),
         ([DIALS, in_call("ACK", 7)], None),

@@ -1,7 +1,12 @@
 """The lab's CSCF as equipment of a bench: it puts the UE's SIP on the ledger, and registers the UE."""
 
+from contextlib import suppress
+
+from sslab.protocols.sip.errors import SipError
+from sslab.protocols.sip.message import Request, parse
+from sslab.protocols.sip.uri import Uri
 from sslab.v1.cscf_pb2 import ClearBindingsRequest, ListBindingsRequest
-from sslab.v1.tap_pb2 import AUTHENTICATION_REFUSED, WireEvent
+from sslab.v1.tap_pb2 import AUTHENTICATION_ACCEPTED, AUTHENTICATION_REFUSED, WireEvent
 from sslab_cases.messages.sip import CHATTER, SipReader
 from sslab_devices.actions import Register
 from sslab_runner.bench import Bench
@@ -63,7 +68,8 @@ class Registrar:
         """The CSCF knows a UE only by the ports that it registered, but a UE may send from any.
 
         So an unknown far end is the UE too if its message names one of the case's subscribers, unless that
-        is a request from another host.
+        is a request from another host. A Ut client that does not register is known by the host at which it
+        authenticated, and only a request in its own name counts from there.
         """
         far = event.source if event.received else event.destination
         if event.service != "cscf":
@@ -74,4 +80,29 @@ class Registrar:
             hosts = {host for (host, _), peer in self._peers.items() if peer == self._name}
             if far.host in hosts or (event.received and event.payload.startswith(b"SIP/")):
                 return event.received
+            if method := self._method_in_own_name(event):
+                if any(self._authenticates_on_ut(each, far.host) for each in self._bench.wire.events):
+                    return True
+                if method == "INVITE":
+                    self._bench.finding(
+                        f"an INVITE in the name of {self._name} came from {far.host}, where the device "
+                        "had not authenticated, so it is not judged"
+                    )
         return event.received if self._peers.get((far.host, far.port)) == self._name else None
+
+    def _method_in_own_name(self, event: WireEvent) -> str | None:
+        """That of a received request whose From names the subscriber."""
+        with suppress(SipError):
+            if event.received and isinstance(request := parse(event.payload), Request):
+                subscriber = self._bench.subscriber
+                identity = Uri.parse(self._bench.lab.network_of(subscriber).public_identity)
+                uri = request.from_.uri
+                if uri.equivalent(identity) or uri.equivalent(Uri.parse(f"tel:{subscriber.number}")):
+                    return request.method
+        return None
+
+    def _authenticates_on_ut(self, event: WireEvent, host: str) -> bool:
+        accepted = (
+            event.service in ("xcap", "bsf") and event.outcome.authentication == AUTHENTICATION_ACCEPTED
+        )
+        return accepted and event.subscriber == self._name and event.destination.host == host

@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from ipaddress import ip_address
 
 from sslab.protocols.sip import body, sdp
 from sslab.protocols.sip.sdp import Description, Media
 from sslab_cases.messages.sip import history
 from sslab_runner.entries import Entry
-from sslab_runner.templates import Field, Matcher, Row, satisfying
+from sslab_runner.templates import PRESENT, Field, Matcher, Row, satisfying
+from sslab_runner.verdicts import Inconclusive
 
 _ORDER = re.compile(r"vosi?u?e*p*c?b*(tr*)+z?k?a*(mi?c*b*k?a*)*")
 _FORMS = {
@@ -63,9 +67,26 @@ def _shown(description: Description) -> str:
 
 
 def _codecs(media: Media) -> set[str]:
-    """By name, since an answer may give a codec another payload type."""
-    names = _STATIC_ENCODINGS | media.by_format("rtpmap")
-    return {names.get(each, each).partition("/")[0].lower() for each in media.formats} - _NOT_SPEECH
+    """By name and clock rate, since an answer may give a codec another payload type."""
+    names = {number: f"{name}/8000" for number, name in _STATIC_ENCODINGS.items()} | _encodings(media)
+    codecs = {names.get(each, each) for each in media.formats}
+    return {each for each in codecs if each.partition("/")[0] not in _NOT_SPEECH}
+
+
+def _encodings(media: Media) -> dict[str, str]:
+    return {each: "/".join(name.lower().split("/")[:2]) for each, name in media.by_format("rtpmap").items()}
+
+
+def _values(description: Description, kind: str) -> list[str]:
+    return [value for each in (description.session, *description.media) for value in each.values(kind)]
+
+
+def _origin(description: Description) -> list[str]:
+    return description.session.values("o")[0].split()
+
+
+def _same_text(one: Description, other: Description) -> bool:
+    return bytes(one).split() == bytes(other).split()
 
 
 def _responses_up_to(entry: Entry) -> list[Entry]:
@@ -81,7 +102,14 @@ def _answer(entry: Entry) -> Description | None:
 def _repeats_the_first(description: Description | None, entry: Entry) -> bool:
     first = next(filter(None, map(description_in, _responses_up_to(entry))), None)
     updated = any(each.name == "UPDATE" for each in history(entry))
-    return not (description and first) or updated or _shown(description) == _shown(first)
+    return (
+        not (description and first)
+        or updated
+        or (
+            _shown(description) == _shown(first)
+            and set(_values(description, "c")) == set(_values(first, "c"))
+        )
+    )
 
 
 def _answer_row(wanted: str, holds: Callable[[Description, Description], bool], clause: str) -> Row:
@@ -117,6 +145,108 @@ def _same_times(offer: Description, answer: Description) -> bool:
     return offered == answered
 
 
+def _own_origin(offer: Description, answer: Description) -> bool:
+    return _origin(offer) != _origin(answer) or _same_text(offer, answer)
+
+
+def _is_multicast(connection: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(connection.split()[2].partition("/")[0]).is_multicast
+    return False
+
+
+def _stays_unicast(offer: Description, answer: Description) -> bool:
+    return any(map(_is_multicast, _values(offer, "c"))) or not any(map(_is_multicast, _values(answer, "c")))
+
+
+def _is_bad_address(connection: str) -> bool:
+    _, family, address = connection.split()
+    if "/" in address and not _is_multicast(connection):
+        return True
+    with suppress(ValueError):
+        return family != f"IP{ip_address(address).version}"
+    return False
+
+
+def _rtp_streams(description: Description) -> list[Media]:
+    return [media for media in description.media if media.port and "RTP/" in media.protocol]
+
+
+def _bad_formats(description: Description) -> list[str]:
+    return [
+        each
+        for media in _rtp_streams(description)
+        for each in media.formats
+        if not (re.fullmatch("[0-9]{1,3}", each) and int(each) < (128 if each in _encodings(media) else 96))
+    ]
+
+
+def _bad_maps(description: Description) -> list[str]:
+    return [
+        value
+        for media in _rtp_streams(description)
+        for value in media.attributes("rtpmap")
+        if not re.fullmatch(r"\d+ +[^\s/]+/\d+(/\S+)?", value)
+        or media.by_format("rtpmap")[value.partition(" ")[0]] != value.partition(" ")[2].strip()
+    ]
+
+
+def _bad_numbers(description: Description) -> list[str]:
+    limits = zip(_origin(description)[1:3], (2**63, 2**62 - 1), strict=True)
+    return [each for each, limit in limits if int(each) >= limit]
+
+
+def _bad_packet_times(description: Description) -> list[str]:
+    values = (value for media in description.media for value in media.attributes("ptime"))
+    return [each for each in values if not (re.fullmatch(r"\d+(\.\d+)?", each) and float(each))]
+
+
+def _form_row(name: str, find: Callable[[Description], list[str]], clause: str) -> Row:
+    """`find` gives the parts of a description that break the clause."""
+    field = Field(name, lambda entry: find(found) if (found := description_in(entry)) else [], ", ".join)
+    return Row(field, Matcher("none", lambda parts, entry: not parts), clause, when=_is_readable)
+
+
+def _is_readable(entry: Entry) -> bool:
+    with suppress(ValueError):
+        return description_in(entry) is not None
+    return False
+
+
+def _new_offer_row(wanted: str, holds: Callable[[Description, Description], bool], clause: str) -> Row:
+    """The offer follows the UE's last description, or its last one that was not refused."""
+
+    def follows(offer: Description | None, entry: Entry) -> bool:
+        earlier = history(entry)
+        refused = [each.request for each in earlier if each.request and each.message.status >= 300]
+        own = [each for each in earlier if each.from_sut and _is_readable(each)]
+        latest = (*own[-1:], *[each for each in own if each not in refused][-1:])
+        return not (offer and own) or any(
+            holds(last, offer) for last in filter(None, map(description_in, latest))
+        )
+
+    return Row(SDP, Matcher(wanted, follows), clause)
+
+
+def _next_version(last: Description, offer: Description) -> bool:
+    origin = _origin(last)
+    origin[2] = str(int(origin[2]) + 1)
+    return _origin(offer) == origin or _same_text(last, offer)
+
+
+def _keeps_payload_types(last: Description, offer: Description) -> bool:
+    pairs = ((_encodings(old), _encodings(new)) for old, new in _accepted(last, offer) if old.port)
+    return all(old[each] == new[each] for old, new in pairs for each in old.keys() & new.keys())
+
+
+def has_offer_for_ack(final: Entry | None) -> bool:
+    """Whether the response makes the first offer of its transaction."""
+    if not (final and final.request and _is_readable(final)):
+        return False
+    reliable = (each for each in _responses_up_to(final) if "RSeq" in each.message)
+    return not any(map(_is_readable, (final.request, *reliable)))
+
+
 SDP = Field("SDP", description_in, _shown)
 OFFER = Field("SDP offer", description_in, _shown)
 ANSWER = Field("SDP answer", _answer, _shown)
@@ -126,10 +256,49 @@ AUDIO_OFFER = Row(
     satisfying("an audio stream with a codec", lambda offer: any(map(_codecs, _audio_in(offer)))),
     "RFC 3264 5",
 )
+FIRST_AUDIO_OFFER = (
+    replace(AUDIO_OFFER, when=_is_readable),
+    Row(
+        OFFER,
+        PRESENT,
+        "RFC 3261 13.2.1 allows that, and the lab does not have TS 24.229, which may forbid it",
+        otherwise=Inconclusive,
+    ),
+)
+FORM_ROWS = (
+    Row(SDP, Matcher("well formed, or absent", lambda value, entry: True), "RFC 4566 5"),
+    _form_row(
+        "an SDP format that is no static payload type and has no rtpmap", _bad_formats, "RFC 4566 8.2.3"
+    ),
+    _form_row("a malformed or contradicted rtpmap", _bad_maps, "RFC 4566 6"),
+    _form_row("too large a number in the o= line", _bad_numbers, "RFC 3264 5"),
+    _form_row("a ptime that is not above zero", _bad_packet_times, "RFC 3264 5.1"),
+    _form_row(
+        "a c= line whose address is not of its type",
+        lambda found: [*filter(_is_bad_address, _values(found, "c"))],
+        "RFC 4566 5.7",
+    ),
+    _form_row(
+        "white space after an SDP line's equals sign",
+        lambda found: [each for kind in "vma" for each in _values(found, kind) if each[:1].isspace()],
+        "RFC 4566 5",
+    ),
+)
+"""For any message of a UE. They hold if it has no SDP."""
+NEW_OFFER_ROWS = (
+    _new_offer_row("unchanged, or with the last o= line and the next version", _next_version, "RFC 3264 8"),
+    _new_offer_row(
+        "every earlier m= line", lambda last, offer: len(offer.media) >= len(last.media), "RFC 3264 8"
+    ),
+    _new_offer_row("each payload type with its earlier codec", _keeps_payload_types, "RFC 3264 8.3.2"),
+)
+ANSWER_IN_ACK = Row(replace(SDP, name=ANSWER.name), PRESENT, "RFC 3261 13.2.2.4")
 AUDIO_ANSWER = Row(ANSWER, satisfying("one that accepts the audio stream", _audio_in), "RFC 3264 6")
 ANSWER_ROWS = (
     _answer_row("the offer's streams, in its order and protocols", _same_streams, "RFC 3264 6"),
     _answer_row("the offer's t= line", _same_times, "RFC 3264 6"),
+    _answer_row("an o= line of its own", _own_origin, "RFC 3264 6 forbids the offer's o= line"),
+    _answer_row("a unicast address", _stays_unicast, "RFC 3264 6.1"),
     _answer_row("a codec of the offer", _offered_codecs, "RFC 3264 6.1"),
     _answer_row("a direction that the offer allows", _fitting_directions, "RFC 3264 6.1"),
     Row(SDP, Matcher("the same as in the earlier response", _repeats_the_first), "RFC 3261 13.2.1"),

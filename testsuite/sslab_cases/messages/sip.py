@@ -29,6 +29,8 @@ _KEEP_ALIVE = re.compile(rb".{0,4}|[\s\0]*|\0[\x01\x11]..\x21\x12\xa4\x42.{12,}"
 class SipEntry(Entry):
     previous: "SipEntry | None" = None
     """The message before it with the same Call-ID, in either direction."""
+    reused: tuple[str, ...] = ()
+    """Which of "Via branch" and "From tag" its sender has already used under another Call-ID."""
 
 
 def history(entry: Entry) -> list[Entry]:
@@ -48,6 +50,7 @@ class SipReader:
         self._seen: set[Hashable] = set()
         self._requests: list[Entry] = []
         self._latest: dict[Hashable, SipEntry] = {}
+        self._first_uses: dict[Hashable, str] = {}
 
     def __call__(self, event: WireEvent) -> Iterator[Entry]:
         if event.protocol in (PROTOCOL_SIP, PROTOCOL_UNSPECIFIED):
@@ -69,6 +72,7 @@ class SipReader:
             entry.acts = message.method == "INVITE"
             if not entry.repeated:
                 self._requests.append(entry)
+                entry.reused = tuple(self._reused(entry))
         else:
             entry.request = self._answered_by(message, from_sut)
             entry.dialog = entry.request.dialog if entry.request else entry.dialog
@@ -78,6 +82,17 @@ class SipReader:
         if not entry.repeated:
             entry.previous, self._latest[entry.dialog] = self._latest.get(entry.dialog), entry
         return entry
+
+    def _reused(self, entry: Entry) -> Iterator[str]:
+        call_id = entry.message.call_id
+        for field in (BRANCH, FROM_TAG):
+            with suppress(SipError):
+                value = field.read(entry)
+                if (
+                    value
+                    and self._first_uses.setdefault((entry.from_sut, field.name, value), call_id) != call_id
+                ):
+                    yield field.name
 
     def _unreadable(self, event: WireEvent) -> Entry:
         """It belongs to the dialog whose Call-ID it has, if any. A network may duplicate an ESP packet."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from sslab.protocols.sip.headers import NameAddr, number
-from sslab.protocols.sip.message import Request
 from sslab.protocols.sip.uri import Uri
-from sslab_cases.messages import sdp, sip
+from sslab_cases.messages import sdp, sip, sip_fields
+from sslab_cases.messages import sip_dialog as dialog
 from sslab_cases.messages.sip import CONTACT, CSEQ, REQUEST_URI, TO_TAG, header, history
 from sslab_runner.entries import Entry
 from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
@@ -60,114 +60,27 @@ def _one_sip_uri(contacts: list[str]) -> bool:
     return len(contacts) == 1 and contacts != ["*"] and NameAddr.parse(contacts[0]).uri.scheme in _SIP
 
 
-def _own_requests(entry: Entry) -> list[Entry]:
-    """The UE's earlier requests that took a new sequence number."""
-    own = (each for each in history(entry) if each.from_sut and isinstance(each.message, Request))
-    return [each for each in own if each.name not in ("ACK", "CANCEL")]
-
-
 def _next_in_sequence(clause: str) -> Row:
-    row = _equal(_SEQUENCE, lambda entry: _own_requests(entry)[-1].message.cseq[0] + 1, clause)
-    return replace(row, when=lambda entry: bool(_own_requests(entry)))
-
-
-def _to_invite(entry: Entry, statuses: range) -> list[Entry]:
-    """The earlier responses to an INVITE, from either end."""
-    responses = (each for each in history(entry) if each.request and each.request.name == "INVITE")
-    return [each for each in responses if each.message.status in statuses]
-
-
-def _opening(entry: Entry) -> Entry:
-    """The response that made the dialog. A 2xx settles its route set for good."""
-    found = _to_invite(entry, range(200, 300)) or _to_invite(entry, range(101, 200))
-    if not found:
-        raise ValueError("no response has made a dialog yet")
-    return found[0]
-
-
-def _from_far_end(entry: Entry) -> Entry:
-    """The far end's part in making the dialog: its INVITE, or its response."""
-    opening = _opening(entry)
-    return opening.request if opening.from_sut and opening.request else opening
-
-
-def _route_set(entry: Entry) -> list[str] | None:
-    routes = _from_far_end(entry).message.values("Record-Route")
-    return (routes if _opening(entry).from_sut else routes[::-1]) or None
-
-
-def _party(*, local: bool) -> Callable[[Entry], list[str]]:
-    def read(entry: Entry) -> list[str]:
-        opening = _opening(entry)
-        return list(opening.message.values("To" if opening.from_sut == local else "From"))
-
-    return read
-
-
-def _acknowledged(ack: Entry) -> Entry | None:
-    """The lab's final response to the INVITE that has the ACK's number."""
-
-    def sequence(entry: Entry) -> list[int | None]:
-        return [number(word) for word in (entry.message.get("CSeq") or "").split()[:1]]
-
-    finals = (each for each in _to_invite(ack, range(200, 700)) if not each.from_sut)
-    return next((each for each in finals if sequence(each) == sequence(ack)), None)
-
-
-def _acknowledges_refusal(entry: Entry) -> bool:
-    """An ACK with a wrong number is taken to be for the latest final response."""
-    finals = _to_invite(entry, range(200, 700)) if entry.name == "ACK" else []
-    return bool(finals) and (_acknowledged(entry) or finals[-1]).message.status >= 300
-
-
-def _refusal(ack: Entry) -> Entry:
-    return _acknowledged(ack) or _to_invite(ack, range(200, 700))[-1]
+    row = _equal(_SEQUENCE, lambda entry: dialog.own_requests(entry)[-1].message.cseq[0] + 1, clause)
+    return replace(row, when=lambda entry: bool(dialog.own_requests(entry)))
 
 
 def _as_in_invite(field: Field, same: Same = operator.eq) -> Row:
-    return _equal(field, lambda ack: field.read(_refusal(ack).request or ack), _REFUSAL_ACK, same)
-
-
-def _is_reliable(entry: Entry) -> bool:
-    return "100rel" in map(str.lower, entry.message.values("Require"))
-
-
-def _earlier_responses(entry: Entry) -> list[Entry]:
-    return [each for each in _to_invite(entry, range(101, 700)) if each.request is entry.request]
+    return _equal(field, lambda ack: field.read(dialog.refusal_of(ack).request or ack), _REFUSAL_ACK, same)
 
 
 def _follows_rseq(values: list[str] | None, entry: Entry) -> bool:
-    if not (values and _is_reliable(entry)):
-        return not (values or _is_reliable(entry))
-    earlier = [number(each.message.get("RSeq")) for each in _earlier_responses(entry)]
+    if not (values and dialog.is_reliable(entry)):
+        return not (values or dialog.is_reliable(entry))
+    earlier = [number(each.message.get("RSeq")) for each in dialog.earlier_responses(entry)]
     last = next(filter(None, reversed(earlier)), None)
     return int(values[0]) == last + 1 if last else 0 < int(values[0]) < 2**31
-
-
-def _is_alive(entry: Entry) -> bool:
-    """Whether a dialog has been made, and the UE has neither refused the call nor seen it ended."""
-    refused = any(each.from_sut for each in _to_invite(entry, range(300, 700)))
-    ended = any(each.from_sut and each.name in ("BYE", "200 BYE") for each in history(entry))
-    return bool(_to_invite(entry, range(101, 300))) and not (refused or ended)
-
-
-def _is_answered(entry: Entry) -> bool:
-    return _is_alive(entry) and bool(_to_invite(entry, range(200, 300)))
-
-
-def _refuses_another_fork(entry: Entry) -> bool:
-    first = next((each for each in _to_invite(entry, range(100, 700)) if each.from_sut), entry)
-    return entry.request not in (None, first.request) and entry.message.status // 100 != 2
-
-
-def _owes_prack(entry: Entry) -> bool:
-    return any(_is_reliable(each) and not each.from_sut for each in _to_invite(entry, range(101, 200)))
 
 
 def _follows_own_ack(entry: Entry) -> bool:
     """A UE acknowledges each 200 that is sent again, and the 200 to its re-INVITE."""
     acknowledged = any(each.from_sut and ACK.selects(each) for each in history(entry))
-    return acknowledged or any(each.from_sut for each in _to_invite(entry, range(200, 300)))
+    return acknowledged or any(each.from_sut for each in dialog.to_invite(entry, range(200, 300)))
 
 
 def _with(template: Template, *rows: Row) -> Template:
@@ -180,33 +93,75 @@ def _only(template: Template, name: str, when: Callable[[Entry], object]) -> Tem
 
 
 _SEQUENCE = Field("CSeq number", lambda entry: entry.message.cseq[0])
+_SENT_BY = Field(
+    "Via sent-by", lambda entry: f"{entry.message.via.host.lower()}:{entry.message.via.port or 5060}"
+)
 _ROUTE, _RECORD_ROUTE, _RSEQ = map(header, ("Route", "Record-Route", "RSeq"))
 _ONE_CONTACT = satisfying("one SIP URI", _one_sip_uri)
 _ONE_VIA = Row(sip.VIA, satisfying("the UE's own, alone", lambda vias: len(vias) == 1), "RFC 3261 8.1.1.7")
 _OUTSIDE_DIALOG = (_ONE_VIA, Row(TO_TAG, ABSENT, "RFC 3261 8.1.1.2"))
 _DIALOG_ROWS = (
     _ONE_VIA,
-    _equal(sip.FROM, _party(local=True), _IN_DIALOG, _same_party),
-    _equal(sip.TO, _party(local=False), _IN_DIALOG, _same_party),
+    _equal(sip.FROM, dialog.party(local=True), _IN_DIALOG, _same_party),
+    _equal(sip.TO, dialog.party(local=False), _IN_DIALOG, _same_party),
     _equal(
         REQUEST_URI,
-        lambda entry: str(NameAddr.parse(_from_far_end(entry).message.first("Contact") or "").uri),
+        lambda entry: str(NameAddr.parse(dialog.from_far_end(entry).message.first("Contact") or "").uri),
         _IN_DIALOG,
         _same_uri,
     ),
-    _equal(_ROUTE, _route_set, _IN_DIALOG, _same_routes),
+    _equal(_ROUTE, dialog.route_set, _IN_DIALOG, _same_routes),
 )
 _SAME_TAG = replace(
-    _equal(TO_TAG, lambda entry: TO_TAG.read(_earlier_responses(entry)[0]), "RFC 3261 8.2.6.2", _same_token),
-    when=lambda entry: bool(_earlier_responses(entry)),
+    _equal(
+        TO_TAG, lambda entry: TO_TAG.read(dialog.earlier_responses(entry)[0]), "RFC 3261 8.2.6.2", _same_token
+    ),
+    when=lambda entry: bool(dialog.earlier_responses(entry)),
 )
 _ROUTES_ECHOED = _equal(
     _RECORD_ROUTE, lambda entry: _RECORD_ROUTE.read(entry.request or entry), _UAS, _same_routes
 )
 
 
-def _in_dialog(method: str) -> Template:
-    return _with(sip.request(method), *_DIALOG_ROWS, _next_in_sequence(_IN_DIALOG))
+def _request(method: str) -> Template:
+    return _with(sip.request(method), *sip_fields.REQUEST_ROWS, *sdp.FORM_ROWS)
+
+
+def _response(statuses: int | range, method: str) -> Template:
+    return _with(sip.response(statuses, method), *sip_fields.RESPONSE_ROWS, *sdp.FORM_ROWS)
+
+
+def _in_dialog(method: str, *rows: Row) -> Template:
+    return _with(_request(method), *_DIALOG_ROWS, _next_in_sequence(_IN_DIALOG), *rows)
+
+
+def _not_before(what: str, awaited: Callable[[Entry], object], clause: str) -> Row:
+    """`awaited` gives something if the message has come too early."""
+    field = Field("timing", lambda entry: f"before {what}" if awaited(entry) else None)
+    return Row(field, Matcher(f"after {what}", ABSENT.holds), clause)
+
+
+def _overtakes_register(entry: Entry) -> bool:
+    contacts = CONTACT.read(entry)
+    pending = (each for each in dialog.unanswered(entry) if each.name == "REGISTER")
+    return bool(contacts) and any(CONTACT.read(each) != contacts for each in pending)
+
+
+def _overtakes_first_reliable(entry: Entry) -> bool:
+    first = next(filter(dialog.is_reliable, dialog.earlier_responses(entry)), None)
+    return dialog.is_reliable(entry) and first in dialog.awaiting_prack(entry)
+
+
+def _invite_of(ack: Entry) -> Entry:
+    return (final.request if (final := dialog.acknowledged_by(ack)) else None) or ack
+
+
+def _keeps_transport(ack: Entry) -> bool:
+    return bool(sip.TRANSPORT.read(ack) == sip.TRANSPORT.read(_invite_of(ack)))
+
+
+def _names_reliable_response(value: object, prack: Entry) -> bool:
+    return any(dialog.acknowledges(prack, each) for each in dialog.to_invite(prack, range(101, 200)))
 
 
 def _without_transport(contact: str) -> Uri:
@@ -224,7 +179,7 @@ def moved_to(target: str) -> Template:
     )
     exactly = satisfying(f"<{target}>", lambda contacts: NameAddr.parse(contacts[0]).uri.equivalent(wanted))
     template = _with(
-        sip.response(302, "INVITE"),
+        _response(302, "INVITE"),
         _SAME_TAG,
         Row(CONTACT, alone, "RFC 3261 21.3.3"),
         Row(CONTACT, exactly, "it adds a transport to the target", otherwise=Finding),
@@ -233,60 +188,113 @@ def moved_to(target: str) -> Template:
 
 
 REGISTER = _with(
-    sip.request("REGISTER"),
+    _request("REGISTER"),
     *_OUTSIDE_DIALOG,
     Row(REQUEST_URI, satisfying("no user part", lambda uri: not Uri.parse(uri).user), "RFC 3261 10.2"),
+    Row(sip.TO, satisfying("a SIP URI", _one_sip_uri), "RFC 3261 10.2"),
+    Row(
+        CONTACT,
+        Matcher(
+            "* only alone, and with Expires: 0",
+            lambda all_, entry: all_ == ["*"] and number(entry.message.get("Expires")) == 0,
+        ),
+        "RFC 3261 10.2.2",
+        when=lambda entry: "*" in entry.message.values("Contact"),
+    ),
     _next_in_sequence("RFC 3261 10.2"),
+    _not_before("the response to the last REGISTER", _overtakes_register, "RFC 3261 10.2"),
 )
 
 INVITE = _with(
-    _only(sip.request("INVITE"), "INVITE", lambda entry: not _to_invite(entry, range(200, 300))),
+    _only(_request("INVITE"), "INVITE", lambda entry: not dialog.to_invite(entry, range(200, 300))),
     *_OUTSIDE_DIALOG,
     Row(CONTACT, _ONE_CONTACT, "RFC 3261 8.1.1.8"),
+    Row(
+        sip.CALL_ID,
+        Matcher(
+            "a new one",
+            lambda _, entry: all(each.name == "INVITE" for each in dialog.own_requests(entry)[:1]),
+        ),
+        "RFC 3261 8.1.1.4",
+    ),
     _next_in_sequence("RFC 3261 22.2"),
 )
 ACK = _with(
-    _only(sip.request("ACK"), "ACK", lambda entry: not _acknowledges_refusal(entry)),
+    _only(_request("ACK"), "ACK", lambda entry: not dialog.acknowledges_refusal(entry)),
     *_DIALOG_ROWS,
-    Row(CSEQ, Matcher("the INVITE's number", lambda _, ack: bool(_acknowledged(ack))), "RFC 3261 13.2.2.4"),
+    Row(
+        CSEQ,
+        Matcher("the INVITE's number", lambda _, ack: bool(dialog.acknowledged_by(ack))),
+        "RFC 3261 13.2.2.4",
+    ),
+    *sip_fields.as_in_invite(_invite_of),
+    replace(sdp.ANSWER_IN_ACK, when=lambda ack: sdp.has_offer_for_ack(dialog.acknowledged_by(ack))),
 )
 REFUSAL_ACK = _with(
-    _only(sip.request("ACK"), "ACK for the refusal", _acknowledges_refusal),
+    _only(_request("ACK"), "ACK for the refusal", dialog.acknowledges_refusal),
     _ONE_VIA,
     _as_in_invite(sip.BRANCH, _same_token),
+    replace(_as_in_invite(_SENT_BY), when=_keeps_transport),
+    # Real phones choose the transport for each message by its size.
+    replace(_as_in_invite(sip.TRANSPORT), otherwise=Finding),
+    replace(_as_in_invite(_ROUTE, _same_routes), when=lambda ack: "Route" in _invite_of(ack).message),
+    *(
+        Row(header(name), ABSENT, "RFC 3261 8.2.2.3 forbids it, and has it ignored", otherwise=Finding)
+        for name in sip_fields.REQUIRING
+    ),
     _as_in_invite(_SEQUENCE),
     _as_in_invite(REQUEST_URI, _same_uri),
     _as_in_invite(sip.FROM, _same_party),
-    _equal(sip.TO, lambda ack: sip.TO.read(_refusal(ack)), _REFUSAL_ACK, _same_party),
+    _equal(sip.TO, lambda ack: sip.TO.read(dialog.refusal_of(ack)), _REFUSAL_ACK, _same_party),
 )
 BYE = _in_dialog("BYE")
+BYE_ACCEPTED = _response(200, "BYE")
 
-TRYING = _with(sip.response(100, "INVITE"), Row(_RSEQ, ABSENT, "RFC 3262 3"))
+TRYING = _with(_response(100, "INVITE"), Row(_RSEQ, ABSENT, "RFC 3262 3"))
 PROGRESS = _with(
-    sip.response(range(101, 200), "INVITE"),
+    _response(range(101, 200), "INVITE"),
     _SAME_TAG,
     _ROUTES_ECHOED,
-    Row(CONTACT, _ONE_CONTACT, _UAS, when=lambda entry: _is_reliable(entry) or "Contact" in entry.message),
+    Row(
+        CONTACT,
+        _ONE_CONTACT,
+        _UAS,
+        when=lambda entry: dialog.is_reliable(entry) or "Contact" in entry.message,
+    ),
     Row(CONTACT, PRESENT, f"{_UAS} asks for one, though its table 2 does not", otherwise=Finding),
     Row(_RSEQ, Matcher("the next number, if and only if Require has 100rel", _follows_rseq), "RFC 3262 3"),
+    _not_before(
+        "the PRACK for the first reliable response",
+        _overtakes_first_reliable,
+        "RFC 3262 3",
+    ),
     *sdp.ANSWER_ROWS,
 )
 ACCEPTED = _with(
-    sip.response(200, "INVITE"),
+    _response(200, "INVITE"),
     _SAME_TAG,
     _ROUTES_ECHOED,
     Row(CONTACT, _ONE_CONTACT, _UAS),
+    _not_before(
+        "the PRACK for the response with SDP",
+        lambda entry: any(each.message.body for each in dialog.awaiting_prack(entry)),
+        "RFC 3262 3",
+    ),
     sdp.AUDIO_ANSWER,
     *sdp.ANSWER_ROWS,
 )
-TO_ANOTHER_CONTACT = _only(sip.response(range(100, 700), "INVITE"), "another fork", _refuses_another_fork)
+TO_ANOTHER_CONTACT = _only(
+    sip.response(range(100, 700), "INVITE"), "another fork", dialog.refuses_another_fork
+)
 """The INVITE goes to each registered contact, and the first to respond is the one that is judged."""
 
 
 def refusal_ack(*statuses: int) -> Template:
     """The ACK for a final response with one of these."""
     return _only(
-        REFUSAL_ACK, f"ACK for the {statuses[0]}", lambda ack: _refusal(ack).message.status in statuses
+        REFUSAL_ACK,
+        f"ACK for the {statuses[0]}",
+        lambda ack: dialog.refusal_of(ack).message.status in statuses,
     )
 
 
@@ -294,8 +302,8 @@ def retried(invite: Template) -> Template:
     """The INVITE again, with the credentials that the lab has just asked for."""
 
     def challenged(entry: Entry) -> bool:
-        refusals = [each.request for each in _to_invite(entry, range(407, 408))]
-        return bool(refusals) and refusals[-1] is _own_requests(entry)[-1]
+        refusals = [each.request for each in dialog.to_invite(entry, range(407, 408))]
+        return bool(refusals) and refusals[-1] is dialog.own_requests(entry)[-1]
 
     return _only(invite, "INVITE with credentials", challenged)
 
@@ -308,16 +316,38 @@ _NO_HOLD = Row(
     when=_KEEPS_AUDIO.when,
     otherwise=Inconclusive,
 )
+_REFRESH_ROWS = (
+    Row(CONTACT, _ONE_CONTACT, "RFC 3261 20, RFC 3311 7"),
+    _KEEPS_AUDIO,
+    *sdp.NEW_OFFER_ROWS,
+    _not_before(
+        "the answer to the last offer",
+        lambda entry: entry.message.body and dialog.open_offer(entry),
+        "RFC 3261 13.2.1, RFC 3311 5.1",
+    ),
+)
+_ONE_INVITE = _not_before(
+    "the response to the last INVITE",
+    lambda entry: any(each.name == "INVITE" for each in dialog.unanswered(entry)),
+    "RFC 3261 14.1",
+)
+_RACK = Row(
+    header("RAck"), Matcher("the numbers of a reliable response", _names_reliable_response), "RFC 3262 7.2"
+)
 CALL_UPKEEP = (
     REFUSAL_ACK,
     sip.response(100, "BYE"),
     sip.response(100, "PRACK"),
-    sip.response(200, "PRACK"),
-    _only(sip.response(481, "PRACK"), "481 to a late PRACK", lambda each: _to_invite(each, range(200, 700))),
-    _only(_in_dialog("PRACK"), "PRACK", _owes_prack),
+    _response(200, "PRACK"),
+    _only(
+        sip.response(481, "PRACK"),
+        "481 to a late PRACK",
+        lambda each: dialog.to_invite(each, range(200, 700)),
+    ).noting("the UE refused a PRACK that came after its final response; RFC 3262 3 asks for a 2xx"),
+    _only(_in_dialog("PRACK", _RACK), "PRACK", dialog.owes_prack),
     _only(ACK, "a further ACK", _follows_own_ack),
-    _only(_with(_in_dialog("UPDATE"), _KEEPS_AUDIO), "UPDATE", _is_alive),
-    _only(_with(_in_dialog("INVITE"), _KEEPS_AUDIO, _NO_HOLD), "re-INVITE", _is_answered),
-    _only(_in_dialog("INFO"), "INFO", _is_alive),
+    _only(_in_dialog("UPDATE", *_REFRESH_ROWS), "UPDATE", dialog.is_alive),
+    _only(_in_dialog("INVITE", *_REFRESH_ROWS, _ONE_INVITE, _NO_HOLD), "re-INVITE", dialog.is_answered),
+    _only(_in_dialog("INFO"), "INFO", dialog.is_alive),
 )
 """What a UE may send in a call beside the messages that a step names. Each is still held to its rows."""

@@ -5,8 +5,7 @@ from collections.abc import Hashable, Sequence
 from sslab.protocols.sip.body import Part
 from sslab.protocols.sip.message import Headers
 from sslab_cases.benches.ims import ImsBench
-from sslab_cases.messages.sip import response
-from sslab_cases.messages.sip_ue import CALL_UPKEEP, TO_ANOTHER_CONTACT
+from sslab_cases.messages.sip_ue import BYE_ACCEPTED, CALL_UPKEEP, TO_ANOTHER_CONTACT
 from sslab_devices.reference.sip import IncomingCall, Phone
 from sslab_devices.reference.sip.calls import AwaitedCall
 from sslab_runner.entries import Entry
@@ -62,7 +61,7 @@ async def release(ims: ImsBench, call: AwaitedCall, *rows: Row) -> None:
     if not call.core.ended:
         call.core.hang_up()
         await ims.ledger.lab_sends(named("BYE"), within=dialog_of(call))
-    await ims.ledger.expect(response(200, "BYE").but(*rows), within=dialog_of(call))
+    await ims.ledger.expect(BYE_ACCEPTED.but(*rows), within=dialog_of(call))
 
 
 def _sent(ims: ImsBench, dialog: Hashable, *, from_ue: bool) -> list[Entry]:

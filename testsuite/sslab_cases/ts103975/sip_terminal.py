@@ -8,12 +8,11 @@ from sslab.v1.hss_pb2 import Subscriber
 from sslab_cases.benches.ims import ImsBench
 from sslab_cases.messages import cug_rows
 from sslab_cases.messages.cug_body import CUG_BODY, CUG_ROWS, CugBody
-from sslab_cases.messages.sdp import OFFER
 from sslab_cases.messages.sip_ue import INVITE, refusal_ack
 from sslab_cases.procedures.sip_calls import dialog_of
 from sslab_devices.actions import CugRequest, Dial, HangUp
 from sslab_runner.catalogue import Case
-from sslab_runner.templates import PRESENT, Field, Matcher, Row, Template, named, one_of
+from sslab_runner.templates import PRESENT, Field, Row, Template, named, one_of
 
 TERMINAL = ("4.5.1/1", "4.6.1/1")
 DEFAULT_INDEX = 5
@@ -85,7 +84,6 @@ def requesting(wanted: Operation) -> Template:
     body = CugBody(cug_rows.Request(wanted.index, wanted.outgoing_access))
     return INVITE.but(
         Row(CUG_BODY, one_of(body), CLAUSE),
-        Row(OFFER, Matcher("well formed, or absent", lambda value, entry: True), "RFC 4566 5"),
         Row(ACCESS_REQUEST, PRESENT, CLAUSE),
         *CUG_ROWS,
     )

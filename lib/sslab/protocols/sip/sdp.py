@@ -86,14 +86,17 @@ def media_types(body: bytes) -> list[str]:
     return [media.type for media in parse(body).media if media.port]
 
 
-def offer(host: str, port: int, *, version: int = 1) -> bytes:
+def offer(host: str, port: int, *, version: int = 1, session: int = 1) -> bytes:
     """One audio stream, G.711 in both laws. `version` must rise when a session's description changes."""
     audio = [f"m=audio {port} RTP/AVP 8 0", "a=rtpmap:8 PCMA/8000", "a=rtpmap:0 PCMU/8000", "a=sendrecv"]
-    return _describe(host, version, ["t=0 0", *audio])
+    return _describe(host, session, version, ["t=0 0", *audio])
 
 
-def answer(offer: bytes, host: str, port: int, *, version: int = 1) -> bytes:
-    """Takes the first plain RTP audio stream and refuses the others. With none to take, raises a 488."""
+def answer(offer: bytes, host: str, port: int, *, version: int = 1, session: int = 1) -> bytes:
+    """Takes the first plain RTP audio stream and refuses the others. With none to take, raises a 488.
+
+    Two parties on one host need different `session` ids (RFC 3264 6).
+    """
     offered = parse(offer)
     taken = next((media for media in offered.media if _acceptable(media)), None)
     if offered.media and not taken:
@@ -105,12 +108,12 @@ def answer(offer: bytes, host: str, port: int, *, version: int = 1) -> bytes:
             lines.append(f"a={_OPPOSITE[media.direction or offered.session.direction or 'sendrecv']}")
         else:
             lines.append(f"m={media.type} 0 {media.protocol} {media.formats[0]}")
-    return _describe(host, version, lines)
+    return _describe(host, session, version, lines)
 
 
-def _describe(host: str, version: int, lines: list[str]) -> bytes:
+def _describe(host: str, session: int, version: int, lines: list[str]) -> bytes:
     address = f"IN {'IP6' if ':' in host else 'IP4'} {host}"
-    head = ["v=0", f"o=- 1 {version} {address}", "s=-", f"c={address}"]
+    head = ["v=0", f"o=- {session} {version} {address}", "s=-", f"c={address}"]
     return "\r\n".join([*head, *lines, ""]).encode(errors="surrogateescape")
 
 

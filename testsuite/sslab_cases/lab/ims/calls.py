@@ -1,7 +1,7 @@
 """The lab's own cases for a basic call."""
 
 from sslab_cases.benches.ims import ImsBench
-from sslab_cases.messages.sdp import AUDIO_OFFER
+from sslab_cases.messages.sdp import FIRST_AUDIO_OFFER
 from sslab_cases.messages.sip_ue import ACCEPTED, ACK, BYE, INVITE, PROGRESS, TRYING
 from sslab_cases.procedures import sip_calls
 from sslab_cases.procedures.sip_calls import dialog_of
@@ -19,7 +19,7 @@ async def originating(ims: ImsBench) -> None:
     ss = await ims.attach_with_far_end()
     async with ims.step("1", "the UE sends INVITE to the number, with an audio offer"):
         await ims.actor.attempt(Dial(ims.far_number))
-        call = await ims.expect_call(ss, INVITE.but(AUDIO_OFFER))
+        call = await ims.expect_call(ss, INVITE.but(*FIRST_AUDIO_OFFER))
     async with ims.step("2", "the SS rings and answers, and the UE sends ACK"):
         call.ring()
         await sip_calls.answer(ims, call, ACK)

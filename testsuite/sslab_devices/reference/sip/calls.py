@@ -21,6 +21,8 @@ DISCARD_PORT = 9
 
 class AwaitedCall(Listener):
     core: Call
+    _session = 1
+    """The id in the o= line, which must differ between the two ends though they share a host."""
 
     def __init__(self, host: str) -> None:
         self._host = host
@@ -49,8 +51,8 @@ class AwaitedCall(Listener):
     def _describe(self, offer: bytes | None) -> bytes:
         self._version += 1
         if offer is None:
-            return sdp.offer(self._host, DISCARD_PORT, version=self._version)
-        return sdp.answer(offer, self._host, DISCARD_PORT, version=self._version)
+            return sdp.offer(self._host, DISCARD_PORT, version=self._version, session=self._session)
+        return sdp.answer(offer, self._host, DISCARD_PORT, version=self._version, session=self._session)
 
     async def _until(self, look: Callable[[], T | None]) -> T:
         while (found := look()) is None:
@@ -94,6 +96,7 @@ class IncomingCall(AwaitedCall):
     """An offered call, which sends nothing, not even 100, until a method is called."""
 
     core: Incoming
+    _session = 2
 
     def __init__(self, agent: Agent, flow: Flow, host: str, transaction: ServerTransaction) -> None:
         super().__init__(host)
