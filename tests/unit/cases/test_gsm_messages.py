@@ -245,3 +245,10 @@ def test_words_of_both_outcomes_or_of_silence_tell_nothing(answer, telling, othe
     for shown in others:
         with pytest.raises(Unobserved):
             pytest.fail(judge_indication(shown, "", answer, None, modem=False))
+
+
+def test_a_described_refusal_does_not_count_if_the_device_then_claims_success():
+    for shown in ("Request failed", "Request failed\n[OK]", "Request failed\nForwarding was not erased"):
+        assert judge_indication(shown, "", REFUSED, "Request failed", modem=False) == shown
+    with pytest.raises(Unobserved):
+        judge_indication("Request failed\nErased successfully", "", REFUSED, "Request failed", modem=False)

@@ -92,8 +92,10 @@ def judge_indication(shown: str, early: str, answer: Answer, pattern: str | None
     if answer.refuses and pattern and not described:
         expected = f"an indication that matches {pattern}"
         raise Failure("the indication does not match ixit.indication", expected=expected, received=later)
-    if answer.refuses:
-        tells = described or (says_refused and not (says_done or says_silence or _EFFECTED.search(affirmed)))
+    if answer.refuses and described:
+        tells = not _then_claims_success(pattern or "", later)
+    elif answer.refuses:
+        tells = says_refused and not (says_done or says_silence or _EFFECTED.search(affirmed))
     elif answer.text:
         quoted = " ".join(answer.text.split()) in " ".join(later.split())
         tells = quoted or ((described or later.startswith("+CUSD:")) and not says_refused)
@@ -113,6 +115,14 @@ def _matches(pattern: str, shown: str, early: str) -> bool:
     """A pattern may also span the early text, if that alone does not match."""
     later, whole = shown.removeprefix(early).strip(), shown.strip()
     return bool(re.search(pattern, later) or (re.search(pattern, whole) and not re.search(pattern, early)))
+
+
+def _then_claims_success(pattern: str, shown: str) -> bool:
+    """Whether a line after the described refusal tells of success. A bare OK may be a button."""
+    ends = [found.end() for found in re.finditer(pattern, shown)]
+    rest = shown[max(ends, default=len(shown)) :].partition("\n")[2]
+    affirmed = _NEGATED.sub("", re.sub(r"(?mi)^\W*OK\W*$", "", rest))
+    return bool(_DONE.search(affirmed) or _EFFECTED.search(affirmed))
 
 
 def _unobserved(why: str) -> Unobserved:

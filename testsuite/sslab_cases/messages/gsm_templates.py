@@ -121,7 +121,10 @@ def location_updating_request(imsi: str) -> Template:
     kind = _field("updating type", lambda message: _octet(message, "type") & 3)
     known = one_of(mm.NORMAL_UPDATING, mm.PERIODIC_UPDATING, mm.IMSI_ATTACH)
     return _message(
-        MM, "LOCATION UPDATING REQUEST", Row(kind, known, "TS 24.008 10.5.3.5"), _own_identity(imsi)
+        MM,
+        "LOCATION UPDATING REQUEST",
+        Row(kind, known, "TS 24.008 10.5.3.5", otherwise=Inconclusive),
+        _own_identity(imsi),
     )
 
 
