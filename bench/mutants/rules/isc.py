@@ -43,10 +43,10 @@ RULES = [
         "alter Via host",
     ),
     Rule(
-        "the Route has done its work",
-        "RFC 3261 8.1.2: the request has reached the S-CSCF, and no purpose follows it further.",
+        "an ACK or a CANCEL is not routed on",
+        "RFC 3261 16.4 reads `lr` only in a request that is sent on, and the S-CSCF ends these.",
         "server (ACK|CANCEL)",
-        "(delete|double) Route(;lr)?|alter Route user",
+        "delete Route;lr",
     ),
     Rule(
         "a proxy may add to the route",
@@ -58,7 +58,7 @@ RULES = [
         "an ACK or a CANCEL goes one hop",
         "RFC 3261 17.2.3: the S-CSCF matches it by its top Via, and does not send it on.",
         "server (ACK|CANCEL)",
-        "alter Route host|double Via",
+        "double Via",
     ),
     Rule(
         "one header still names the caller",

@@ -145,6 +145,7 @@ WRONG = [
     ("N12_004", two_pass(editing("ACK", drop, diverts)), "3", "486 response was not"),
     ("N12_004", two_pass(editing("ACK", renumber, diverts)), "3", "CSeq number"),
     ("N12_004", two_pass(editing("ACK", move_the_via, diverts)), "3", "Via sent-by"),
+    ("N12_004", two_pass(editing("ACK", lambda ack: ack.remove("Route"), diverts)), "3", "no Route"),
     ("N12_004", two_pass(editing("ACK", retag, diverts)), "3", "To tag"),
     ("N12_004", two_pass(once_refused(diverts_in_the_call)), "5", "200 response was not"),
     ("N12_004", two_pass(forwards(None)), "4", "not sent on to the target"),
@@ -306,6 +307,20 @@ async def test_a_b2bua_does_not_fail_for_what_binds_only_a_proxy(judge):
     assert delayed == (VERDICT_PASS, "")
     assert (transcoded[0], "only G.711" in transcoded[1]) == (VERDICT_INCONCLUSIVE, True)
     assert (hasty[0], "before the callee had answered" in hasty[1]) == (VERDICT_INCONCLUSIVE, True)
+
+
+async def test_a_b2bua_must_address_its_ack_to_the_callees_contact(judge):
+    async with b2bua("N09_006") as server:
+        send = server.shell.layer.send
+
+        def misaddressed(message, flow):
+            if message.start.startswith("ACK"):
+                (message := message.copy()).retarget(ELSEWHERE)
+            send(message, flow)
+
+        server.shell.layer.send = misaddressed
+        result = (await judge(case_id("N09_006"), server_file(server.address))).result
+    assert (result.failed_step, result.received) == ("3", f"Request-URI: {ELSEWHERE}"), result.reason
 
 
 async def test_an_ack_between_two_passes_goes_back_to_the_server(judge):

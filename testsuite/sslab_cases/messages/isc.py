@@ -19,8 +19,8 @@ from sslab_cases.messages import sip
 from sslab_cases.messages.cug_body import CUG_ROWS
 from sslab_cases.messages.sdp import description_in
 from sslab_runner.entries import Entry
-from sslab_runner.templates import ABSENT, PRESENT, Field, Finding, Matcher, Row, Template, satisfying
-from sslab_runner.verdicts import Ending, Failure
+from sslab_runner.templates import ABSENT, PRESENT, Field, Matcher, Row, Template, satisfying
+from sslab_runner.verdicts import Ending
 
 CALL = "the case's calls"
 RECORDER = "runner"
@@ -152,9 +152,7 @@ ANSWERED_AUDIO = Row(
 TWO_WAY = Matcher("audio in both directions", lambda found, entry: not found or _flows_both_ways(found))
 
 
-def _as_in_invite(
-    name: str, read: Callable[[Request], object], clause: str, otherwise: type[Ending] = Failure
-) -> Row:
+def _as_in_invite(name: str, read: Callable[[Request], object], clause: str) -> Row:
     def holds(value: object, entry: Entry) -> bool:
         assert entry.request
         theirs = read(entry.request.message)
@@ -165,13 +163,13 @@ def _as_in_invite(
         )
 
     field = Field(name, lambda entry: read(entry.message))
-    return Row(
-        field, Matcher("that of the INVITE", holds), clause, lambda entry: bool(entry.request), otherwise
-    )
+    return Row(field, Matcher("that of the INVITE", holds), clause, lambda entry: bool(entry.request))
 
 
-def _route(request: Request) -> str:
-    return ", ".join(str(NameAddr.parse(each).uri).lower() for each in request.values("Route"))
+def _route(request: Request) -> str | None:
+    """Without the parameters, whose order and spelling are free."""
+    uris = (NameAddr.parse(each).uri for each in request.values("Route"))
+    return ", ".join(str(replace(uri, params={})).lower() for uri in uris) or None
 
 
 def _companion(method: str, clause: str) -> Template:
@@ -186,8 +184,7 @@ def _companion(method: str, clause: str) -> Template:
         _as_in_invite("From tag", lambda request: request.from_.tag.lower(), clause),
         _as_in_invite("To", lambda request: request.to.uri, clause),
         _as_in_invite("CSeq number", lambda request: request.cseq[0], clause),
-        # The S-CSCF is the next hop, so the request has its effect without it.
-        _as_in_invite("Route", _route, clause, Finding),
+        _as_in_invite("Route", _route, clause),
     )
 
 
@@ -203,6 +200,17 @@ REFUSAL = sip.response(range(300, 700), "INVITE").but(
 ANSWER = sip.response(200, "INVITE").but(Row(CONTACT, ONE_CONTACT, "RFC 3261 12.1.1"))
 CANCEL = _companion("CANCEL", "RFC 3261 9.1")
 ACK = _companion("ACK", "RFC 3261 17.1.1.3").but(Row(sip.TO_TAG, PRESENT, "RFC 3261 17.1.1.3"))
+
+
+def sent_to(answer: Entry) -> Row:
+    """A request within a dialog goes to the Contact of the response that made the dialog."""
+    (contact,) = CONTACT.read(answer)
+
+    def is_contact(uri: Uri) -> bool:
+        return replace(uri, params={}).equivalent(replace(contact, params={}))
+
+    target = Field("Request-URI", lambda entry: Uri.parse(entry.message.target))
+    return Row(target, satisfying(f"the callee's Contact, {contact}", is_contact), "RFC 3261 12.2.1.1")
 
 
 def routine(without_audio: type[Ending]) -> tuple[Template, ...]:

@@ -196,13 +196,21 @@ async def expect_acks(bench: ServerBench) -> None:
 
 async def expect_confirmed(bench: ServerBench, callee: IncomingCall) -> None:
     """The callee's 200 gets its ACK (RFC 3261 13.2.2.4), with the answer if the 200 made the offer."""
+
+    def in_its_call(name: str, *, from_sut: bool) -> list[Entry]:
+        named = (each for each in bench.ledger.entries if each.name == name and each.from_sut == from_sut)
+        return [each for each in named if each.message.call_id == callee.invite.call_id]
+
     try:
         ack = await asyncio.wait_for(callee.confirmed(), bench.ledger.timeout)
     except TimeoutError:
-        raise Failure("the 200 response was not acknowledged", expected="ACK", received="nothing") from None
-    if all(part.content_type != sdp.SDP for part in parts(callee.invite)):
-        acks = (each for each in bench.ledger.entries if each.from_sut and each.name == "ACK")
-        if entry := next((each for each in acks if each.message.get("Via") == ack.get("Via")), None):
+        misfits = [each for each in in_its_call("ACK", from_sut=True) if not each.request]
+        received = "an ACK whose CSeq or tags are not the 200's" if misfits else "nothing"
+        raise Failure("the 200 response was not acknowledged", expected="ACK", received=received) from None
+    acks = (each for each in in_its_call("ACK", from_sut=True) if each.message.get("Via") == ack.get("Via"))
+    if entry := next(acks, None):
+        bench.judge(entry, map(isc.sent_to, in_its_call("200 INVITE", from_sut=False)[:1]))
+        if all(part.content_type != sdp.SDP for part in parts(callee.invite)):
             bench.judge(entry, (isc.ANSWERED_AUDIO, _two_way(bench)))
 
 
