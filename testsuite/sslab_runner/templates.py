@@ -52,7 +52,7 @@ class Row:
                 return None
             received = f"no {name}" if value is None else f"{name}: {self.field.show(value)}"
         except ValueError as error:
-            received = f"{_MALFORMED}{name}: {error}"
+            received = f"{_MALFORMED}{name.removeprefix('a ')}: {error}"
         wanted = self.matcher.wanted if isinstance(self.matcher.wanted, str) else self.matcher.wanted(entry)
         return self.otherwise(
             f"the {entry.name} has {received} ({self.clause})",

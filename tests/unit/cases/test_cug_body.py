@@ -1,12 +1,14 @@
 """The judge's reader of a cug body takes every spelling of the text's forms, and nothing else."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from sslab.protocols.simservs.names import SS
 from sslab.protocols.sip import body
 from sslab.protocols.sip.body import Part
 from sslab.protocols.sip.message import Request as SipRequest
-from sslab_cases.messages.cug_body import MEDIA_TYPE, CugBody, cug_body, network_form
+from sslab_cases.messages.cug_body import ACCESS_REQUEST, MEDIA_TYPE, CugBody, cug_body, network_form
 from sslab_cases.messages.cug_rows import HOME, Interlock, Request
 
 NETWORK = "<networkIndicator>0490</networkIndicator>"
@@ -75,3 +77,14 @@ def test_a_cug_element_under_another_media_type_is_not_overlooked():
     assert read("<other/>", content_type="application/xml") is None
     with pytest.raises(ValueError, match="wrong type"):
         read("<cug/>", content_type="application/xml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [("<outgoingAccessRequest>0</outgoingAccessRequest>", False), ("<!-- outgoingAccessRequest -->", None)],
+)
+def test_the_access_request_is_read_from_the_xml_and_not_from_its_bytes(encoding, content, value):
+    message = SipRequest.build("INVITE", "sip:a@lab.test", [])
+    body.set_parts(message, [Part(MEDIA_TYPE, operation(content).encode(encoding))])
+    assert ACCESS_REQUEST.read(SimpleNamespace(message=message)) is value

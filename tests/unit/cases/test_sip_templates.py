@@ -108,6 +108,7 @@ WRONG = [
     ("REGISTER", "Expires: 60", "Expires: 60\nExpires: 0", "Expires is not one number"),
     ("INVITE", "Max-Forwards: 70\n", "", "no Max-Forwards"),
     ("INVITE", "z9hG4bK", "", "Via branch: 1"),
+    ("INVITE", "From: ", 'From: "J\udcfcrgen" ', "not in UTF-8"),
     ("INVITE", "2.0/UDP", "2.0/TCP", "Via transport: TCP"),
     ("INVITE", "2.0/UDP", "3.0/UDP", "not of SIP/2.0"),
     ("INVITE", "(Via: .*\n)", r"\1\1", "Via: .*8.1.1.7"),
@@ -224,7 +225,7 @@ def read_all(*messages, transport=TRANSPORT_UDP):
     reader = sip.SipReader(lambda event: event.received)
     entries = []
     for text in messages:
-        payload = text[1:].replace("\n", "\r\n").replace("\v", "\n").encode()
+        payload = text[1:].replace("\n", "\r\n").replace("\v", "\n").encode(errors="surrogateescape")
         entries += reader(
             WireEvent(protocol=PROTOCOL_SIP, transport=transport, received=text[0] == "<", payload=payload)
         )

@@ -20,6 +20,7 @@ _REQUEST_FORM = ("outgoingAccessRequest", "cugIndex")
 _NETWORK_FORM = ("networkIndicator", "cugInterlockBinaryCode", "cugCommunicationIndicator")
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 _SCHEMA_INSTANCE = "{http://www.w3.org/2001/XMLSchema-instance}"
+_NO_ACCESS_REQUEST = "no <outgoingAccessRequest>, which is taken as false"
 _CUG_ELEMENT = re.compile(rb"<(?:[\w.-]++:)?cug[\s>/]")
 
 
@@ -83,7 +84,7 @@ def _request(operation: xml.Element, oddities: list[str]) -> Request:
     children = _children(operation, _REQUEST_FORM, oddities)
     access = _value(children.get("outgoingAccessRequest"), "|".join(_BOOLEANS), oddities)
     if access is None:
-        oddities.append("no <outgoingAccessRequest>, which is taken as false")
+        oddities.append(_NO_ACCESS_REQUEST)
     index = _value(children.get("cugIndex"), r"\+?[0-9]{1,20}", oddities)
     return Request(_integer(index, 10), _BOOLEANS[access or "false"])
 
@@ -142,6 +143,14 @@ def _oddities(message: Message) -> str | None:
     return None
 
 
+def _access_request(message: Message) -> bool | None:
+    """As the body spells it out."""
+    found = cug_body(message)
+    spelt_out = found and _NO_ACCESS_REQUEST not in found.oddities and found.request
+    return spelt_out.outgoing_access if spelt_out else None
+
+
+ACCESS_REQUEST = Field("outgoingAccessRequest", lambda entry: _access_request(entry.message))
 CUG_BODY = Field("cug body", lambda entry: cug_body(entry.message))
 CUG_ROWS = (
     Row(

@@ -145,6 +145,8 @@ def _checked(entry: Entry) -> str:
     head, end, _ = entry.event.payload.lstrip(b"\r\n").partition(b"\r\n\r\n")
     if not end or re.search(rb"(?<!\r)\n", head):
         raise SipError("a line does not end with CRLF")
+    if head.decode(errors="ignore").encode() != head:
+        raise SipError("a header field is not in UTF-8")
     if not re.fullmatch(rf"{VERSION} \d{{3}} .*|\S+ \S+ {VERSION}", message.start):
         raise SipError(f"the first line lacks a space, or {VERSION} in upper case")
     for value in message.values("Via"):

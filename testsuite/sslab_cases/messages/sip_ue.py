@@ -262,7 +262,11 @@ PROGRESS = _with(
         when=lambda entry: dialog.is_reliable(entry) or "Contact" in entry.message,
     ),
     Row(CONTACT, PRESENT, f"{_UAS} asks for one, though its table 2 does not", otherwise=Finding),
-    Row(_RSEQ, Matcher("the next number, if and only if Require has 100rel", _follows_rseq), "RFC 3262 3"),
+    Row(
+        _RSEQ,
+        Matcher("below 2**31 at first, then rising by one; only with Require: 100rel", _follows_rseq),
+        "RFC 3262 3",
+    ),
     _not_before(
         "the PRACK for the first reliable response",
         _overtakes_first_reliable,

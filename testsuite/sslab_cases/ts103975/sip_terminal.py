@@ -3,24 +3,19 @@
 from dataclasses import dataclass
 
 from sslab.protocols.cug import Operation
-from sslab.protocols.sip.body import parts
 from sslab.v1.hss_pb2 import Subscriber
 from sslab_cases.benches.ims import ImsBench
 from sslab_cases.messages import cug_rows
-from sslab_cases.messages.cug_body import CUG_BODY, CUG_ROWS, CugBody
+from sslab_cases.messages.cug_body import ACCESS_REQUEST, CUG_BODY, CUG_ROWS, CugBody
 from sslab_cases.messages.sip_ue import INVITE, refusal_ack
 from sslab_cases.procedures.sip_calls import dialog_of
 from sslab_devices.actions import CugRequest, Dial, HangUp
 from sslab_runner.catalogue import Case
-from sslab_runner.templates import PRESENT, Field, Row, Template, named, one_of
+from sslab_runner.templates import PRESENT, Row, Template, named, one_of
 
 TERMINAL = ("4.5.1/1", "4.6.1/1")
 DEFAULT_INDEX = 5
 CLAUSE = "TS 103 975 5.2.1"
-ACCESS_REQUEST = Field(
-    "outgoingAccessRequest",
-    lambda entry: any(b"outgoingAccessRequest" in part.content for part in parts(entry.message)) or None,
-)
 
 
 @dataclass(frozen=True)
