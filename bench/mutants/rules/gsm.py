@@ -16,12 +16,6 @@ EFFECTS = [
 
 RULES = [
     Rule(
-        "the invoke id is the mobile's choice",
-        "TS 34.123-1 15.4.4.4 only has the network echo it.",
-        "terminal REGISTER",
-        "alter invoke/id",
-    ),
-    Rule(
         "the SS version is not named",
         "The tables for REGISTER in TS 34.123-1 15.4.4.4 name only the Facility.",
         "terminal REGISTER",

@@ -49,6 +49,13 @@ RULES = [
         "delete Route;lr",
     ),
     Rule(
+        "a focus has its own end of the dialog",
+        "RFC 3261 12.1.1: the callee chooses its tag and its address. TS 103 975 CUG_N11_001 names neither.",
+        "server 200 INVITE",
+        "alter (To;tag|Contact host)",
+        "103975/CUG_N11_001/sip",
+    ),
+    Rule(
         "a proxy may add to the route",
         "RFC 3261 16.6 step 6 lets it push Routes ahead of those that it got.",
         "server INVITE",
